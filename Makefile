@@ -1,0 +1,43 @@
+GO      ?= go
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/daemon.Version=$(VERSION)
+
+.PHONY: build demo test lint interop test-netns test-browser test-prometheus bench clean
+
+build:
+	CGO_ENABLED=0 $(GO) build -ldflags '$(LDFLAGS)' -o bin/fwd ./cmd/fwd
+
+demo: build
+	bin/fwd demo
+
+test:
+	$(GO) test -race ./...
+
+lint:
+	golangci-lint run ./...
+	$(GO) vet -tags interop,netns,browser,promtool ./...
+
+# Needs Node. Tests for NFD, ndnd and ndn-tools run when those are on PATH.
+interop:
+	cd test/interop && npm ci --no-audit --no-fund
+	$(GO) test -count=1 -v -tags interop ./test/interop/...
+
+# Needs root and iproute2.
+test-netns:
+	$(GO) test -count=1 -tags netns -run Netns ./...
+
+# Needs Chromium.
+test-browser:
+	$(GO) test -count=1 -tags browser -run Browser ./...
+
+# Needs prometheus and promtool.
+test-prometheus:
+	$(GO) test -count=1 -tags promtool -run Prometheus ./...
+
+bench: build
+	bin/fwd bench compare
+
+clean:
+	rm -rf bin dist
+
+-include deploy/package.mk

@@ -1,0 +1,65 @@
+package policy
+
+import "time"
+
+// The methods in this file are for the host of a policy, not for the policy.
+
+// Settle evicts the policy's victims until every tier fits, then appends the
+// net moves since the last call to dst.
+func (c *Cache) Settle(now time.Duration, p Policy, dst []Move) []Move {
+	for tier := range c.tiers {
+		for c.Free(tier) < 0 && c.count[tier] > 0 {
+			k := c.victim(now, p, tier)
+			c.Evict(k)
+			p.Forget(k, tier)
+		}
+	}
+	for _, m := range c.moves {
+		delete(c.moveOf, m.Key)
+		if m.From != m.To {
+			dst = append(dst, m)
+		}
+	}
+	c.moves = c.moves[:0]
+	return dst
+}
+
+// victim holds a tier to its capacity even under a policy that names no
+// victim, or a wrong one.
+func (c *Cache) victim(now time.Duration, p Policy, tier int) Key {
+	if k, ok := p.Victim(now, tier); ok {
+		if _, at := c.Find(k); at == tier {
+			return k
+		}
+	}
+	for k, r := range c.residents {
+		if r.tier == tier {
+			return k
+		}
+	}
+	return 0
+}
+
+// Restore enters an object that is already in a tier, and tells the policy.
+func (c *Cache) Restore(now time.Duration, p Policy, o Object, tier int) {
+	c.Drop(p, o.Key)
+	c.add(o, tier)
+	p.Adopt(now, o, tier)
+}
+
+// Drop strikes out an object whose bytes are gone, and tells the policy.
+func (c *Cache) Drop(p Policy, k Key) {
+	if _, tier := c.remove(k); tier != Nowhere {
+		p.Forget(k, tier)
+	}
+}
+
+// Resize corrects the size of an object, if it is held.
+func (c *Cache) Resize(o Object) {
+	if _, tier := c.remove(o.Key); tier != Nowhere {
+		c.add(o, tier)
+	}
+}
+
+// SetTier changes a tier's capacity, rate or costs.
+func (c *Cache) SetTier(tier int, t Tier) { c.tiers[tier] = t }
