@@ -1,0 +1,165 @@
+// Package textfile reads the text files that users write: it undoes what
+// editors do to them, and reports faults by file and line.
+package textfile
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	xunicode "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
+)
+
+// Error is a fault at a place in a file.
+type Error struct {
+	File string
+	// Line counts from 1. It is 0 when the fault has no one line.
+	Line int
+	// Key is the dotted path of the setting at fault, if there is one.
+	Key string
+	Err error
+}
+
+func (e *Error) Error() string {
+	place := e.File
+	if e.Line > 0 {
+		place += ":" + strconv.Itoa(e.Line)
+	}
+	var text string
+	for _, part := range []string{place, e.Key} {
+		if part != "" {
+			text += part + ": "
+		}
+	}
+	return Printable(text + e.Err.Error())
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// Errorf returns an [Error] at a line of a file.
+func Errorf(file string, line int, format string, args ...any) error {
+	return &Error{File: file, Line: line, Err: fmt.Errorf(format, args...)}
+}
+
+// Printable replaces the characters that would steer a terminal.
+func Printable(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, s)
+}
+
+// NewReader streams r as UTF-8 with "\n" line ends and no byte-order mark.
+// UTF-16 and UTF-32 are converted. Bytes that are not UTF-8 pass unchanged.
+func NewReader(r io.Reader) io.Reader {
+	in := bufio.NewReaderSize(r, 64<<10)
+	head, _ := in.Peek(4) // A failed read fails again for the caller.
+	if enc := detect(head); enc != nil {
+		return transform.NewReader(in, transform.Chain(enc.NewDecoder(), &lineEnds{}))
+	}
+	if bytes.HasPrefix(head, []byte("\ufeff")) {
+		_, _ = in.Discard(3)
+	}
+	return transform.NewReader(in, &lineEnds{})
+}
+
+// detect names a wide encoding from its mark, or from the zero bytes that it
+// leaves around the first two characters.
+func detect(head []byte) encoding.Encoding {
+	has := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
+	narrowAt := func(i int) bool {
+		return len(head) == 4 && head[i] != 0 && head[i+2] != 0 && head[1-i] == 0 && head[3-i] == 0
+	}
+	switch {
+	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
+	case has("\xff\xfe"), has("\xfe\xff"), narrowAt(0):
+		return xunicode.UTF16(xunicode.LittleEndian, xunicode.UseBOM)
+	case narrowAt(1):
+		return xunicode.UTF16(xunicode.BigEndian, xunicode.IgnoreBOM)
+	}
+	return nil
+}
+
+// lineEnds turns CRLF and a lone CR into LF.
+type lineEnds struct{ afterCR bool }
+
+func (l *lineEnds) Reset() { l.afterCR = false }
+
+func (l *lineEnds) Transform(dst, src []byte, _ bool) (nDst, nSrc int, err error) {
+	for ; nSrc < len(src); nSrc++ {
+		if nDst == len(dst) {
+			return nDst, nSrc, transform.ErrShortDst
+		}
+		c := src[nSrc]
+		skip := c == '\n' && l.afterCR
+		if l.afterCR = c == '\r'; l.afterCR {
+			c = '\n'
+		}
+		if !skip {
+			dst[nDst] = c
+			nDst++
+		}
+	}
+	return nDst, nSrc, nil
+}
+
+// Open opens a file for streaming through [NewReader].
+func Open(path string) (io.ReadCloser, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if info, err := f.Stat(); err == nil && info.IsDir() {
+		f.Close()
+		return nil, Errorf(path, 0, "is a folder, not a file")
+	}
+	return struct {
+		io.Reader
+		io.Closer
+	}{NewReader(f), f}, nil
+}
+
+// Read returns the text of a file, and refuses one of more than limit bytes or
+// one that is not Unicode text.
+func Read(path string, limit int64) ([]byte, error) {
+	f, err := Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return readAll(path, f, limit)
+}
+
+func readAll(name string, r io.Reader, limit int64) ([]byte, error) {
+	text, err := io.ReadAll(io.LimitReader(r, limit+1))
+	if err != nil {
+		return nil, &Error{File: name, Err: err}
+	}
+	if int64(len(text)) > limit {
+		return nil, Errorf(name, 0, "is larger than the limit of %d bytes", limit)
+	}
+	n := 0
+	for line := range bytes.Lines(text) {
+		n++
+		if bytes.IndexByte(line, 0) >= 0 || !utf8.Valid(line) {
+			return nil, &Error{File: name, Line: n, Err: ErrEncoding}
+		}
+	}
+	return text, nil
+}
+
+// ErrEncoding reports binary data, or text in a legacy code page.
+var ErrEncoding = errors.New("not UTF-8 or UTF-16 text; save the file as UTF-8")
