@@ -63,3 +63,10 @@ func (c *Cache) Resize(o Object) {
 
 // SetTier changes a tier's capacity, rate or costs.
 func (c *Cache) SetTier(tier int, t Tier) { c.tiers[tier] = t }
+
+// KeepsNothing reports whether p is the policy "none", under which a host need
+// not hold passing objects either.
+func KeepsNothing(p Policy) bool {
+	_, ok := p.(none)
+	return ok
+}

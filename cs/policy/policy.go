@@ -6,7 +6,11 @@
 // runs [Cache.Settle] and carries out the moves that come back.
 package policy
 
-import "time"
+import (
+	"time"
+
+	"github.com/tierfwd/tierfwd/ndn"
+)
 
 // Key identifies an object. Every router derives the same key from a name.
 type Key uint64
@@ -25,6 +29,9 @@ type Object struct {
 // Request is one reader asking for one object, however many packets that takes.
 type Request struct {
 	Key Key
+	// Name is the name asked for, valid only during the call. Settings that are
+	// given per prefix are looked up by it.
+	Name ndn.Name
 	// Tier holds the object, or is Nowhere.
 	Tier int
 	// FromNeighbor marks a request relayed by a neighbour that exchanges VIPs.
@@ -45,8 +52,6 @@ type Arrival struct {
 	Asked Trail
 	// LinkCost is the transport cost of the link that the object last crossed.
 	LinkCost float64
-	// Walk marks an object that only random-walk searches asked for.
-	Walk bool
 }
 
 // Policy places objects by calling [Cache.Place] and [Cache.Evict] on the
