@@ -1,0 +1,110 @@
+package scenario
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/goccy/go-yaml"
+
+	"github.com/tierfwd/tierfwd/configs"
+	"github.com/tierfwd/tierfwd/internal/textfile"
+)
+
+// BuiltIn lists the names of the built-in scenarios.
+func BuiltIn() []string {
+	names, _ := fs.Glob(configs.Scenarios(), "scenarios/*.yaml")
+	for i, name := range names {
+		names[i] = strings.TrimSuffix(path.Base(name), ".yaml")
+	}
+	return names
+}
+
+// Text returns the file of a built-in scenario.
+func Text(name string) ([]byte, error) {
+	text, err := fs.ReadFile(configs.Scenarios(), "scenarios/"+name+".yaml")
+	if err != nil {
+		return nil, textfile.Unknown("scenario", name, BuiltIn())
+	}
+	return text, nil
+}
+
+// Load reads a built-in scenario, or else a file.
+func Load(name string) (*Scenario, error) {
+	text, unknown := Text(name)
+	if unknown == nil {
+		return Parse(name, text)
+	}
+	text, err := textfile.Read(name, textfile.MaxYAML)
+	if errors.Is(err, os.ErrNotExist) && !strings.ContainsAny(name, "./") {
+		return nil, unknown
+	} else if err != nil {
+		return nil, err
+	}
+	return Parse(name, text)
+}
+
+var versionLine = regexp.MustCompile(`(?m)^version: *(\d+)`)
+
+// Parse reads a scenario. Paths in it are relative to the folder of name.
+func Parse(name string, text []byte) (*Scenario, error) {
+	// A later format is named as such, before any key that it has added.
+	if m := versionLine.FindSubmatch(text); m != nil {
+		if v, _ := strconv.Atoi(string(m[1])); v > Version {
+			return nil, textfile.Errorf(name, 0, "is in format version %d, and this release reads up to %d; upgrade fwd", v, Version)
+		}
+	}
+	s := defaults()
+	s.name, s.dir = name, filepath.Dir(name)
+	var err error
+	if s.doc, err = textfile.DecodeYAML(name, text, s); err != nil {
+		return nil, err
+	}
+	if s.Version != Version {
+		return nil, s.doc.Errorf("version", `a scenario starts with "version: %d"`, Version)
+	}
+	s.anchorPaths([2]string{})
+	s.nameTiers()
+	return s, s.check()
+}
+
+func (s *Scenario) paths() [2]string { return [2]string{s.Topology.File, s.Workload.Trace.File} }
+
+// anchorPaths makes the paths that differ from before relative to the file.
+func (s *Scenario) anchorPaths(before [2]string) {
+	for i, p := range []*string{&s.Topology.File, &s.Workload.Trace.File} {
+		if *p != before[i] && *p != "" && !filepath.IsAbs(*p) {
+			*p = filepath.Join(s.dir, *p)
+		}
+	}
+}
+
+func (s *Scenario) nameTiers() {
+	nameTiers(s.Tiers)
+	for _, rule := range s.Nodes {
+		nameTiers(rule.Tiers)
+	}
+}
+
+func nameTiers(tiers []Tier) {
+	for i := range tiers {
+		switch {
+		case tiers[i].Name != "":
+		case i == 0:
+			tiers[i].Name = "dram"
+		case i == 1:
+			tiers[i].Name = "disk"
+		default:
+			tiers[i].Name = fmt.Sprint("disk", i)
+		}
+	}
+}
+
+// Marshal writes every setting, in a form that Parse reads back.
+func (s *Scenario) Marshal() ([]byte, error) { return yaml.Marshal(s) }
