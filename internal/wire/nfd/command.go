@@ -95,3 +95,13 @@ func ParseResponse(content []byte) (Response, error) {
 	}
 	return r, r.Err()
 }
+
+// Product starts the version that tierfwd reports, and is the module that
+// holds the datasets of its own.
+const Product = "tierfwd"
+
+// ExtraName names one of tierfwd's own datasets. The argument goes into one
+// component, so that a version or segment at its end stays part of it.
+func ExtraName(dataset string, argument ndn.Name) ndn.Name {
+	return Name(LocalPrefix, Product).Append(ndn.Generic(dataset), ndn.Component{Type: ndn.TypeGeneric, Value: argument})
+}
