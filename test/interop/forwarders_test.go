@@ -1,0 +1,92 @@
+//go:build interop
+
+package interop
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/tierfwd/tierfwd/internal/daemon/config"
+	"github.com/tierfwd/tierfwd/internal/units"
+)
+
+func startFwd(t *testing.T, edits ...func(*config.Config)) *host {
+	t.Helper()
+	h, c := newHost(t), config.Default()
+	c.Faces.Unix.Path, c.Faces.UDP.Listen, c.Faces.TCP.Listen = h.socket(), h.addr, h.addr
+	c.HTTP.Listen = config.Off
+	c.Store.DRAM.Size, c.Store.Disks = 32*units.MiB, nil
+	for _, edit := range edits {
+		edit(&c)
+	}
+	text, err := c.Marshal()
+	if err != nil {
+		t.Fatal(err)
+	}
+	h.start("fwd run --config "+h.file("fwd.yaml", text), nil)
+	h.await("fwd face channels", `(?s)tcp4.*udp4.*unix`)
+	return h
+}
+
+// NFD and ndnd cannot listen on loopback alone, so they listen on no port at
+// all. They send from their port on the faces that they are told to create.
+
+const nfdConfig = `
+log {
+  default_level WARN
+}
+face_system {
+  unix {
+    path %s
+  }
+  udp {
+    listen no
+    port %d
+    enable_v6 no
+    mcast no
+  }
+}
+authorizations {
+  authorize {
+    certfile any
+    privileges {
+      faces
+      fib
+      cs
+      strategy-choice
+    }
+  }
+}
+rib {
+  localhost_security {
+    trust-anchor {
+      type any
+    }
+  }
+}
+`
+
+func startNFD(t *testing.T) *host {
+	t.Helper()
+	h := newHost(t)
+	h.start("nfd --config "+h.file("nfd.conf", fmt.Appendf(nil, nfdConfig, h.socket(), h.port())), nil)
+	h.awaitRoute("/localhost/nfd")
+	return h
+}
+
+const ndndConfig = `
+faces:
+  unix: {socket_path: %q}
+  udp: {enabled_unicast: false, enabled_multicast: false, port_unicast: %d}
+  tcp: {enabled: false}
+  websocket: {enabled: false}
+fw: {threads: 1}
+`
+
+func startNdnd(t *testing.T) *host {
+	t.Helper()
+	h := newHost(t)
+	h.start("ndnd fw run "+h.file("ndnd.yaml", fmt.Appendf(nil, ndndConfig, h.socket(), h.port())), nil)
+	h.await("fwd face list", "unix://")
+	return h
+}
