@@ -1,0 +1,90 @@
+package vipd
+
+import (
+	"math/bits"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tierfwd/tierfwd/vipd/internal/window"
+)
+
+// Tables are what a plane publishes. Any goroutine may read them, and never
+// waits for the plane.
+type Tables struct {
+	scores, flows *window.Window
+	settings      atomic.Pointer[Settings]
+
+	// The plane collects a slot's changes in fresh, and then moves them to ready.
+	followed atomic.Bool
+	fresh    []change
+	mu       sync.Mutex
+	ready    []change
+	taken    []change // belongs to the caller of Changes
+}
+
+type change struct {
+	key      uint64
+	received float32
+}
+
+func newTables() *Tables {
+	t := &Tables{flows: window.New(func(uint64) {})}
+	t.scores = window.New(func(key uint64) { t.note(key, 0) })
+	return t
+}
+
+// Score is an object's cache score: the requests that entered here and the VIPs
+// that neighbours sent, per slot, averaged over the window.
+func (t *Tables) Score(key uint64) float64 {
+	return t.scores.Sum(key) / float64(t.settings.Load().Window)
+}
+
+// Flow is an object's forwarding weight on a link: the VIPs sent over it, per
+// slot, averaged over the window.
+func (t *Tables) Flow(key, link uint64) float64 {
+	return t.flows.Sum(flowKey(key, link)) / float64(t.settings.Load().Window)
+}
+
+// Window returns the number of slots in the window, and the length of each.
+func (t *Tables) Window() (slots int, slot time.Duration) {
+	s := t.settings.Load()
+	return s.Window, s.Slot
+}
+
+// Changes visits the objects whose scores have changed since the last call, with
+// the VIPs that neighbours have sent for them since. An object may come more than
+// once. It serves one caller, and the record starts at the first call. A caller
+// that falls behind by more than twice MaxObjects misses the rest.
+func (t *Tables) Changes(visit func(key uint64, received float64)) {
+	t.followed.Store(true)
+	if !t.mu.TryLock() {
+		return
+	}
+	t.ready, t.taken = t.taken[:0], t.ready
+	t.mu.Unlock()
+	for _, c := range t.taken {
+		visit(c.key, float64(c.received))
+	}
+}
+
+func (t *Tables) note(key uint64, received float32) {
+	if t.followed.Load() {
+		t.fresh = append(t.fresh, change{key, received})
+	}
+}
+
+func (t *Tables) endSlot(s Settings) {
+	t.scores.Advance(s.Window)
+	t.flows.Advance(s.Window)
+	t.mu.Lock()
+	room := max(0, 2*s.MaxObjects-len(t.ready))
+	t.ready = append(t.ready, t.fresh[:min(room, len(t.fresh))]...)
+	t.mu.Unlock()
+	t.fresh = t.fresh[:0]
+}
+
+func flowKey(key, link uint64) uint64 {
+	hi, lo := bits.Mul64(link^0x2d358dccaa6c78a5, 0x8bb84b93962eacc9)
+	return key ^ hi ^ lo
+}
