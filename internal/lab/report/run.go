@@ -1,9 +1,7 @@
 // Package report turns the results of runs into tables, files and figures.
 package report
 
-import (
-	"time"
-)
+import "time"
 
 // Run is what one run measured, after its warm-up. Times are the scenario's.
 // An engine leaves at 0 what it does not measure.
@@ -29,8 +27,8 @@ type Measures struct {
 	Requests, Failed float64
 	// The delays are in seconds, over the requests that were answered.
 	MeanDelay, P95Delay, TotalDelay float64
-	// HitRatio is the share of requests that caused no read at an origin and
-	// did not wait on another request: cache hits over requests.
+	// HitRatio is the share of requests that a cache answered. One that waited
+	// on another request is not a hit.
 	HitRatio float64
 	// Aggregated is the share of requests that waited on another.
 	Aggregated float64
@@ -55,6 +53,8 @@ type Measures struct {
 	// Backlog sums the VIP counts of all nodes, and VirtualPenalty the costs of
 	// the virtual plane's placements. Both are means over slots.
 	Backlog, VirtualPenalty float64
+
+	totalCost float64 // filled in by Summarize
 }
 
 // TierHits counts the requests that the tiers of one name answered.
