@@ -82,7 +82,7 @@ type Record struct {
 
 // What a record takes beyond its own bytes.
 const (
-	RecordOverhead = 56
+	RecordOverhead = 48
 	PacketOverhead = 16
 )
 
