@@ -1,10 +1,3 @@
-// Package link emulates a network link between two UDP peers in user space.
-//
-// Each direction is a queue, a transmitter and a wire. When a packet is due is
-// computed from its arrival, not from when a goroutine happens to wake, so a
-// busy host makes packets late without lowering the rate, and lateness is
-// measured. Interests are transmitted before Data, as the simulator assumes.
-// Jitter never reorders packets.
 package link
 
 import (
@@ -18,7 +11,7 @@ const DefaultQueue = 16 << 20
 // maxHeld bounds the bytes in one direction, queued and on the wire together.
 const maxHeld = 256 << 20
 
-// Shape is how one direction of a link treats packets. The zero value is perfect.
+// Shape is how each direction of a link treats packets. The zero value is perfect.
 type Shape struct {
 	// Rate is in bytes of UDP payload a second; zero means no limit.
 	Rate float64
@@ -32,8 +25,7 @@ type Shape struct {
 	Down bool
 }
 
-// QueueLimit is Queue or its default.
-func (s Shape) QueueLimit() int64 {
+func (s Shape) queueLimit() int64 {
 	if s.Queue == 0 {
 		return DefaultQueue
 	}
@@ -76,7 +68,7 @@ func (l *line) accept(now time.Time, bytes []byte, urgent bool) {
 	switch {
 	case l.shape.Down:
 		l.Lost++
-	case l.idle.After(now) && l.Queued+size > l.shape.QueueLimit(), l.held+size > maxHeld:
+	case l.idle.After(now) && l.Queued+size > l.shape.queueLimit(), l.held+size > maxHeld:
 		l.Dropped++
 	default:
 		band := &l.waiting[1]

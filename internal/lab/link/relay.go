@@ -14,10 +14,9 @@ import (
 
 const socketBuffer = 32 << 20
 
-// Relay is a link with two ends, 0 and 1. The peer at an end talks to that end's
-// socket as though it were the other peer. A direction has the number of the
-// end that it leaves from. Methods may be called concurrently.
-type Relay struct {
+// A relay passes packets between two sockets. The peer at an end talks to that
+// end's socket as though it were the other peer.
+type relay struct {
 	ends  [2]*end
 	loops sync.WaitGroup
 }
@@ -35,9 +34,9 @@ type end struct {
 	due     [][]byte
 }
 
-// NewRelay starts a perfect link between two sockets, which it then owns.
-func NewRelay(sockets [2]*net.UDPConn, seed uint64) (*Relay, error) {
-	r := new(Relay)
+// newRelay starts a perfect link between two sockets, which it then owns.
+func newRelay(sockets [2]*net.UDPConn, seed uint64) (*relay, error) {
+	r := new(relay)
 	var errs [2]error
 	for i, socket := range sockets {
 		growBuffers(socket)
@@ -45,7 +44,7 @@ func NewRelay(sockets [2]*net.UDPConn, seed uint64) (*Relay, error) {
 		r.ends[i].alarm, errs[i] = newAlarm()
 	}
 	if err := errors.Join(errs[:]...); err != nil {
-		r.Close()
+		r.close()
 		return nil, err
 	}
 	for i, from := range r.ends {
@@ -60,38 +59,22 @@ func NewRelay(sockets [2]*net.UDPConn, seed uint64) (*Relay, error) {
 	return r, nil
 }
 
-// Addr is where the peer at an end sends to, and hears from.
-func (r *Relay) Addr(end int) netip.AddrPort {
-	return r.ends[end].socket.LocalAddr().(*net.UDPAddr).AddrPort()
-}
-
-// Attach names the peer at an end, and the zero address none. Packets from any
-// other address are ignored.
-func (r *Relay) Attach(end int, peer netip.AddrPort) {
+func (r *relay) attach(end int, peer netip.AddrPort) {
 	e := r.ends[end]
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.peer = peer
 }
 
-// Reshape changes one direction.
-func (r *Relay) Reshape(direction int, shape Shape) {
-	e := r.ends[direction]
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.line.reshape(time.Now(), shape)
+func (r *relay) reshape(shape Shape) {
+	for _, e := range r.ends {
+		e.mu.Lock()
+		e.line.reshape(time.Now(), shape)
+		e.mu.Unlock()
+	}
 }
 
-// Counters returns the totals of one direction.
-func (r *Relay) Counters(direction int) Counters {
-	e := r.ends[direction]
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	return e.line.Counters
-}
-
-// Close drops what is under way and closes the sockets.
-func (r *Relay) Close() {
+func (r *relay) close() {
 	for _, e := range r.ends {
 		e.socket.Close()
 		if e.alarm != nil {
