@@ -1,0 +1,132 @@
+package cs
+
+import (
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/internal/slab"
+	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/tiers"
+)
+
+// Source says where a packet came from.
+type Source struct {
+	Face uint64
+	// Neighbor marks a router that exchanges VIPs, and Walk a random-walk search.
+	Neighbor, Walk bool
+	// Trail is an encoded [policy.Trail], and nil unless a neighbour sent one.
+	Trail []byte
+	// LinkCost is the transport cost of the link. Zero counts as 1.
+	LinkCost float64
+}
+
+// Batch is one goroutine's way into the store. It gathers counts, news for the
+// policy and pins on packets, and settles them all in Done. None of its methods
+// waits for a tier or for the keeper. The bytes that they return are valid until
+// Done.
+type Batch struct {
+	s *Store
+	// now is the time last given, as the store's clock and the wall's.
+	now    time.Time
+	uptime time.Duration
+	wall   int64
+
+	pins       []*slab.Cell
+	trails     []byte
+	news       news
+	hits       []uint64 // by tier
+	misses     uint64
+	stagedHits uint64
+	held       int64
+
+	// last spares ristretto a lookup for each packet of an object.
+	last struct {
+		generation tiers.Generation
+		body       *body
+	}
+	// parked is what the last Lookup found on a slow tier.
+	parked parked
+}
+
+// NewBatch returns a batch, which may be used again after each Done.
+func (s *Store) NewBatch() *Batch {
+	return &Batch{s: s, hits: make([]uint64, len(s.tiers))}
+}
+
+// Done releases the packets that the batch returned, and publishes its counts.
+func (b *Batch) Done() {
+	s := b.s
+	for _, cell := range b.pins {
+		s.arena.Release(cell)
+	}
+	b.pins, b.trails = b.pins[:0], b.trails[:0]
+	for i, n := range b.hits {
+		if n > 0 {
+			s.tiers[i].hits.Add(n)
+			b.hits[i] = 0
+		}
+	}
+	if b.misses > 0 {
+		s.misses.Add(b.misses)
+		b.misses = 0
+	}
+	if b.stagedHits > 0 {
+		s.stagedHits.Add(b.stagedHits)
+		b.stagedHits = 0
+	}
+	b.publish()
+}
+
+func (b *Batch) publish() {
+	if b.held != 0 {
+		b.s.held.Add(b.held)
+		b.held = 0
+	}
+	if len(b.news.events) > 0 {
+		b.s.post(&b.news)
+	}
+}
+
+// begin starts on a packet. It keeps a long batch from hiding much from the
+// keeper.
+func (b *Batch) begin(now time.Time) {
+	if now != b.now {
+		b.now, b.uptime, b.wall = now, now.Sub(b.s.start), now.UnixNano()
+	}
+	if len(b.news.events) >= 128 || b.held >= 1<<20 {
+		b.publish()
+	}
+}
+
+func (b *Batch) bodyOf(o *object) *body {
+	if o.body != nil || o.generation == 0 {
+		return o.body
+	}
+	if b.last.generation != o.generation {
+		b.last.generation, b.last.body = o.generation, b.s.bodyOf(o)
+	}
+	return b.last.body
+}
+
+// activate keeps an object's packets in memory while it is in use, and has the
+// keeper look at it afterwards.
+func (b *Batch) activate(sh *shard, o *object) {
+	o.touched = b.uptime
+	if !o.active {
+		o.active = true
+		b.news.add(event{kind: activated, ref: sh.issue(o)})
+	}
+}
+
+// complete tells the keeper that an object need not wait for more use.
+func (b *Batch) complete(sh *shard, o *object) {
+	o.touched, o.active = b.uptime, true
+	b.news.add(event{kind: completed, ref: sh.issue(o)})
+}
+
+func (b *Batch) encode(t *policy.Trail) []byte {
+	start := len(b.trails)
+	if b.trails = t.Append(b.trails); len(b.trails) == start {
+		return nil
+	}
+	return b.trails[start:len(b.trails):len(b.trails)]
+}

@@ -1,0 +1,89 @@
+package cs
+
+import (
+	"cmp"
+	"math/bits"
+	"slices"
+	"sync"
+
+	"github.com/tierfwd/tierfwd/cs/internal/slab"
+)
+
+// body is the packets of one object that are in memory.
+type body struct {
+	slots []slot // by offset
+	bytes int64
+}
+
+// slot is one packet in memory.
+type slot struct {
+	cell *slab.Cell
+	// freshUntil is wall time in nanoseconds, or 0 if the packet was never fresh.
+	freshUntil int64
+	offset     uint16
+	// from is the tier that the packet was read from, or 0 if it arrived.
+	from int8
+	// refreshed: a slow tier has the same bytes, but as stale.
+	refreshed bool
+	// ahead: a reader that gets here is due the next read-ahead.
+	ahead bool
+}
+
+// search returns where a packet is, or would go.
+func (b *body) search(offset uint16) (int, bool) {
+	n := len(b.slots)
+	if n == 0 || offset > b.slots[n-1].offset {
+		return n, false
+	}
+	if i := int(offset - b.slots[0].offset); i < n && b.slots[i].offset == offset {
+		return i, true
+	}
+	return slices.BinarySearchFunc(b.slots, offset, func(p slot, offset uint16) int { return cmp.Compare(p.offset, offset) })
+}
+
+// find returns a packet, or nil. The body may be nil.
+func (b *body) find(offset uint16) *slot {
+	if b != nil {
+		if i, ok := b.search(offset); ok {
+			return &b.slots[i]
+		}
+	}
+	return nil
+}
+
+// take removes a packet that is there, and returns its cell.
+func (b *body) take(offset uint16) *slab.Cell {
+	i, _ := b.search(offset)
+	cell := b.slots[i].cell
+	b.slots = slices.Delete(b.slots, i, i+1)
+	b.bytes -= int64(packetSize(cell.Len()))
+	return cell
+}
+
+// bodyPool recycles bodies by their capacity, which is a power of two up to
+// maxSegmentsPerObject.
+type bodyPool [13]sync.Pool
+
+func (bp *bodyPool) get(capacity int) *body {
+	if b, ok := bp[bits.TrailingZeros(uint(capacity))].Get().(*body); ok {
+		return b
+	}
+	return &body{slots: make([]slot, 0, capacity)}
+}
+
+func (bp *bodyPool) put(b *body) {
+	b.slots, b.bytes = b.slots[:0], 0
+	bp[bits.TrailingZeros(uint(cap(b.slots)))].Put(b)
+}
+
+// insert adds a packet that is not there.
+func (bp *bodyPool) insert(b *body, p slot) {
+	if len(b.slots) == cap(b.slots) {
+		other := bp.get(2 * cap(b.slots))
+		b.slots, other.slots = append(other.slots, b.slots...), b.slots
+		bp.put(other)
+	}
+	i, _ := b.search(p.offset)
+	b.slots = slices.Insert(b.slots, i, p)
+	b.bytes += int64(packetSize(p.cell.Len()))
+}

@@ -1,0 +1,174 @@
+package cs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// eraseTimeout bounds each wait of an erasure for the slow tiers.
+const eraseTimeout = 3 * time.Second
+
+// Erase removes up to limit packets under a prefix from every tier, or all of them
+// if limit is not positive, and reports whether more remain. A prefix may also be
+// a full name. It waits for slow tiers, so that the packets stay erased across a
+// crash; an error says that a tier could not promise that.
+func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool, err error) {
+	ctx, cancel := context.WithTimeout(s.life, eraseTimeout)
+	defer cancel()
+	select {
+	case <-s.ready:
+	case <-ctx.Done():
+		return 0, false, errors.New("cannot erase while a tier is being recovered: try again when the store is ready")
+	}
+	e := erasure{s: s, left: limit}
+	if limit <= 0 {
+		e.left = math.MaxInt
+	}
+	var a address
+	digest := a.parse(prefix, uint64(s.cfg.SegmentsPerObject))
+	e.eraseExact(&a, digest)
+	if digest == nil {
+		for i := range s.shards {
+			e.eraseUnder(&s.shards[i], prefix)
+		}
+	}
+	s.keeper.do(func() {})
+	return e.erased, e.more, s.syncTiers()
+}
+
+func (s *Store) syncTiers() (err error) {
+	ctx, cancel := context.WithTimeout(s.life, eraseTimeout)
+	defer cancel()
+	for _, t := range s.tiers {
+		if t.Slow == nil {
+			continue
+		}
+		if cause := t.sync(ctx); cause != nil {
+			err = errors.Join(err, fmt.Errorf("tier %s may still have the erased Data after a crash: %w", t.Name, cause))
+		}
+	}
+	return err
+}
+
+type erasure struct {
+	s            *Store
+	left, erased int
+	more         bool
+}
+
+// eraseExact erases the packet that has the prefix as its name.
+func (e *erasure) eraseExact(a *address, digest []byte) {
+	s := e.s
+	sh := s.lock(a.key)
+	defer sh.mu.Unlock()
+	o := sh.find(a)
+	if o == nil {
+		return
+	}
+	if digest != nil {
+		if o = s.load(sh, o, a.offset); o == nil {
+			return
+		}
+		// A packet that cannot be read is erased in case it matches.
+		if p := s.bodyOf(o).find(a.offset); p != nil && !p.hasDigest(digest) {
+			return
+		}
+	}
+	e.erasePackets(sh, o, []uint16{a.offset})
+}
+
+// eraseUnder erases the objects whose names extend the prefix.
+func (e *erasure) eraseUnder(sh *shard, prefix ndn.Name) {
+	for done := false; !done && !e.more; {
+		sh.mu.Lock()
+		var o *object
+		sh.ascend(prefix, func(next *object) bool {
+			if next.name.HasPrefix(prefix) && len(next.name) > len(prefix) && next.packets > 0 {
+				o = next
+			}
+			return o == nil && next.name.HasPrefix(prefix)
+		})
+		if done = o == nil; !done {
+			var all []uint16
+			e.s.eachPacket(o, func(offset uint16, _ int) { all = append(all, offset) })
+			slices.Sort(all)
+			e.erasePackets(sh, o, all)
+		}
+		sh.mu.Unlock()
+	}
+}
+
+// erasePackets erases as many of an object's packets as the limit allows.
+func (e *erasure) erasePackets(sh *shard, o *object, doomed []uint16) {
+	s := e.s
+	if x, _ := o.locate(doomed[0]); x == nil && s.bodyOf(o).find(doomed[0]) == nil {
+		return
+	}
+	if len(doomed) > e.left {
+		doomed, e.more = doomed[:e.left], true
+	}
+	e.left -= len(doomed)
+	e.erased += len(doomed)
+	switch len(doomed) {
+	case 0:
+	case int(o.packets):
+		s.remove(sh, o)
+	default:
+		// Records go whole, so the packets that stay are read first, and the keeper
+		// has them written again.
+		if o = s.load(sh, o, doomed...); o != nil {
+			for _, offset := range doomed {
+				s.discard(sh, o, offset)
+			}
+			s.tell(event{kind: changed, ref: ref{key: o.key}})
+		}
+	}
+}
+
+// load reads the records that hold some packets into memory, as far as their tiers
+// allow. It gives the shard's lock up meanwhile, and returns the object that then
+// has the name, or nil.
+func (s *Store) load(sh *shard, o *object, wanted ...uint16) *object {
+	key, name := o.key, o.name.Clone()
+	// A read of nothing keeps the body in memory, and the object from being reused.
+	hold := &read{key: key, object: o, next: o.reads}
+	o.reads = hold
+	defer hold.unlink()
+	for deadline := time.Now().Add(eraseTimeout); !o.removed && s.startLoading(o, wanted) && time.Now().Before(deadline); {
+		sh.mu.Unlock()
+		time.Sleep(time.Millisecond)
+		sh.mu.Lock()
+	}
+	return sh.named(key, name)
+}
+
+func (sh *shard) named(key policy.Key, name ndn.Name) *object {
+	if o := sh.objects[key]; o != nil && o.name.Equal(name) {
+		return o
+	}
+	return nil
+}
+
+// startLoading reports whether any reads are under way for load.
+func (s *Store) startLoading(o *object, wanted []uint16) (waiting bool) {
+	body := s.bodyOf(o)
+	for i := range o.extents {
+		e := &o.extents[i]
+		if !slices.ContainsFunc(wanted, e.has) {
+			continue
+		}
+		for at := range e.meta.len() {
+			if o.needsRead(body, e, at) {
+				waiting = o.reading(e.meta.offset(at)) != nil || s.startRead(o, e, at, maxRead) != nil || waiting
+			}
+		}
+	}
+	return waiting
+}

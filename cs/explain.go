@@ -1,0 +1,134 @@
+package cs
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// Object describes one object, for people.
+type Object struct {
+	Key policy.Key
+	// Name is that of the object's first packet.
+	Name ndn.Name
+	// Tier names where the policy has placed the object. It is empty if nowhere,
+	// though staging may still have packets.
+	Tier    string
+	Packets int
+	// Size is in bytes, overhead included.
+	Size int64
+	// Fresh says that some packet could answer MustBeFresh.
+	Fresh bool
+	// Requests counts the reads that the store answered, halving every minute.
+	Requests float64
+	// Explanation is empty unless the policy is a [policy.Explainer].
+	policy.Explanation
+}
+
+// Explain describes the object that a name belongs to. If the store has none, it
+// takes the first object under the name, and failing that the absent object.
+func (s *Store) Explain(name ndn.Name) Object {
+	var a address
+	a.parse(name, uint64(s.cfg.SegmentsPerObject))
+	d := Object{Key: a.key, Name: a.appendName(nil)}
+	sh := s.lock(a.key)
+	o := sh.find(&a)
+	if o != nil {
+		d = s.describe(o)
+	}
+	sh.mu.Unlock()
+	if o == nil {
+		s.eachShard(func(sh *shard) {
+			sh.ascend(name, func(o *object) bool {
+				if o.name.HasPrefix(name) && (d.Packets == 0 || o.name.Compare(d.Name) < 0) {
+					d = s.describe(o)
+				}
+				return false
+			})
+		})
+	}
+	s.explain(&d)
+	return d
+}
+
+// Hottest lists up to n of the objects held, the most requested first. It is sure
+// of the first 32, and knows of 512 at most.
+func (s *Store) Hottest(n int) []Object {
+	var all []Object
+	s.eachShard(func(sh *shard) {
+		for _, c := range sh.hottest {
+			if o := sh.objects[c.key]; o != nil && o.heat > 0 {
+				all = append(all, s.describe(o))
+			}
+		}
+	})
+	slices.SortFunc(all, func(a, b Object) int { return cmp.Or(cmp.Compare(b.Requests, a.Requests), a.Name.Compare(b.Name)) })
+	all = all[:min(max(n, 0), len(all))]
+	for i := range all {
+		s.explain(&all[i])
+	}
+	return all
+}
+
+func (s *Store) describe(o *object) Object {
+	d := Object{Key: o.key, Name: o.name.Clone(), Packets: int(o.packets), Size: o.size(), Requests: o.heat.at(s.uptime())}
+	if o.tier != policy.Nowhere {
+		d.Tier = s.tiers[o.tier].Name
+	}
+	now := time.Now().UnixNano()
+	d.Fresh = slices.ContainsFunc(o.extents, func(e extent) bool { return e.meta.freshUntil() > now })
+	if b := s.bodyOf(o); b != nil && !d.Fresh {
+		d.Fresh = slices.ContainsFunc(b.slots, func(p slot) bool { return p.freshUntil > now })
+	}
+	return d
+}
+
+func (s *Store) explain(d *Object) {
+	h := &s.host
+	h.enter(s.uptime())
+	defer h.mu.Unlock()
+	if e, ok := h.policy.(policy.Explainer); ok && !h.closed {
+		d.Explanation = e.Explain(h.now, policy.Object{Key: d.Key, Size: cmp.Or(d.Size, s.cfg.ObjectSize)})
+	}
+}
+
+// heat is a count that halves every halfLife. It is kept as its logarithm at the
+// store's start, plus one, so that heats compare without the time and zero is none.
+type heat float64
+
+const halfLife = time.Minute
+
+func (h heat) at(now time.Duration) float64 {
+	if h == 0 {
+		return 0
+	}
+	return math.Exp2(float64(h) - 1 - float64(now)/float64(halfLife))
+}
+
+// hottest is the most requested objects of a shard, some perhaps gone since.
+type hottest [32]struct {
+	key  policy.Key
+	heat heat
+}
+
+// note counts a request for an object.
+func (hs *hottest) note(o *object, now time.Duration) {
+	o.heat = heat(math.Log2(o.heat.at(now)+1) + 1 + float64(now)/float64(halfLife))
+	coldest := &hs[0]
+	for i := range hs {
+		if hs[i].key == o.key {
+			hs[i].heat = o.heat
+			return
+		}
+		if hs[i].heat < coldest.heat {
+			coldest = &hs[i]
+		}
+	}
+	if o.heat > coldest.heat {
+		coldest.key, coldest.heat = o.key, o.heat
+	}
+}

@@ -1,0 +1,164 @@
+package cs
+
+import (
+	"io"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/policy"
+)
+
+// host runs the policy. The keeper makes nearly all the calls. The lock is for
+// the few that cannot be queued, and is held for one call at a time.
+type host struct {
+	usesTrails   bool
+	keepsNothing bool
+	diverter     policy.Diverter // or nil
+
+	mu     sync.Mutex
+	policy policy.Policy
+	ledger *policy.Cache
+	now    time.Duration
+	// moves are decided, and not yet carried out.
+	moves    []policy.Move
+	counts   []tierCounts
+	requests uint64
+	closed   bool
+}
+
+type tierCounts struct{ requests, admissions, evictions uint64 }
+
+func (h *host) init(s *Store) error {
+	levels := make([]policy.Tier, len(s.tiers))
+	for i := range levels {
+		levels[i] = s.level(i, 0)
+	}
+	h.ledger, h.counts = policy.NewCache(levels, s.cfg.ObjectSize), make([]tierCounts, len(levels))
+	var err error
+	if h.policy, err = s.cfg.Policy(h.ledger); err != nil {
+		return err
+	}
+	h.usesTrails, h.keepsNothing = policy.UsesTrails(h.policy), policy.KeepsNothing(h.policy)
+	h.diverter, _ = h.policy.(policy.Diverter)
+	return nil
+}
+
+// level is a tier as the policy should see it, less any share for staging.
+func (s *Store) level(i int, used int64) policy.Tier {
+	level := s.tiers[i].current(used)
+	if i == 0 {
+		staging := s.cfg.Staging
+		if staging == 0 {
+			staging = level.Capacity / 16
+			level.Capacity -= staging
+		}
+		s.staging.Store(staging)
+	}
+	return level
+}
+
+// enter begins a call of the policy. now is a recent reading of the store's
+// clock; the policy never sees it go back.
+func (h *host) enter(now time.Duration) {
+	h.mu.Lock()
+	h.now = max(h.now, now)
+}
+
+// tryEnter is enter for the packet path. It outlasts a few calls of the policy,
+// but gives up on a long one.
+func (h *host) tryEnter(now time.Duration) bool {
+	for range 2000 {
+		if h.mu.TryLock() {
+			if h.closed {
+				h.mu.Unlock()
+				return false
+			}
+			h.now = max(h.now, now)
+			return true
+		}
+		runtime.Gosched()
+	}
+	return false
+}
+
+// leave ends a call, and reports whether moves are waiting for the keeper.
+func (h *host) leave() bool {
+	defer h.mu.Unlock()
+	known := len(h.moves)
+	h.moves = h.ledger.Settle(h.now, h.policy, h.moves)
+	for _, m := range h.moves[known:] {
+		if m.From != policy.Nowhere {
+			h.counts[m.From].evictions++
+		}
+		if m.To != policy.Nowhere {
+			h.counts[m.To].admissions++
+		}
+	}
+	return len(h.moves) > 0
+}
+
+// request must be called between enter and leave.
+func (h *host) request(r policy.Request) policy.Trail {
+	h.requests++
+	if _, r.Tier = h.ledger.Find(r.Key); r.Tier != policy.Nowhere {
+		h.counts[r.Tier].requests++
+	}
+	return h.policy.Request(h.now, r)
+}
+
+// offer puts an arrival to the policy, or corrects its size if it is placed
+// already. It must be called between enter and leave.
+func (h *host) offer(a policy.Arrival) policy.Trail {
+	if h.tierOf(a.Key) != policy.Nowhere {
+		h.ledger.Resize(a.Object)
+		return policy.Trail{}
+	}
+	return h.policy.Offer(h.now, a)
+}
+
+// tierOf must be called under the lock.
+func (h *host) tierOf(key policy.Key) int8 {
+	_, tier := h.ledger.Find(key)
+	return int8(tier)
+}
+
+// used must be called under the lock.
+func (h *host) used(tier int) int64 { return h.ledger.Tiers()[tier].Capacity - h.ledger.Free(tier) }
+
+func (h *host) capacity(tier int) int64 {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.ledger.Tiers()[tier].Capacity
+}
+
+func (h *host) find(key policy.Key) int8 {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.tierOf(key)
+}
+
+func (h *host) drop(key policy.Key) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.ledger.Drop(h.policy, key)
+}
+
+// takeMoves swaps the waiting moves for an empty slice.
+func (h *host) takeMoves(empty []policy.Move) []policy.Move {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	moves := h.moves
+	h.moves = empty
+	return moves
+}
+
+func (h *host) close() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.closed = true
+	if c, ok := h.policy.(io.Closer); ok {
+		return c.Close()
+	}
+	return nil
+}

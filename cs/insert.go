@@ -1,0 +1,172 @@
+package cs
+
+import (
+	"bytes"
+	"math"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/internal/slab"
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// Insert copies decoded Data into the store, where it replaces any other Data
+// with its name. The trail goes downstream with it.
+func (b *Batch) Insert(now time.Time, d *ndn.Data, from *Source) (trail []byte) {
+	s := b.s
+	if !s.admit.Load() || s.host.keepsNothing {
+		return nil
+	}
+	b.begin(now)
+	var a address
+	if a.parse(d.Name, uint64(s.cfg.SegmentsPerObject)) != nil {
+		s.drop(unstorable) // no Interest could tell its name from a full name
+		return nil
+	}
+	// The copy is made before the lock is taken.
+	p := slot{cell: b.copyIn(d.Wire), offset: a.offset}
+	if d.Freshness > 0 {
+		p.freshUntil = b.wall + min(int64(d.Freshness), math.MaxInt64-max(b.wall, 0))
+	}
+
+	sh := s.lock(a.key)
+	defer sh.mu.Unlock()
+	o := sh.objects[a.key]
+	if sh.closed || o != nil && !a.in(o) || s.recovering.Load() > 0 && !sh.noteEarly(&a, d.Wire) {
+		s.drop(unstorable)
+		s.release(p.cell)
+		o, p.cell = sh.find(&a), nil
+	}
+	known := false
+	if o != nil {
+		known = b.supersede(sh, o, d.Wire, &p)
+	}
+	if p.cell == nil {
+		if o == nil || o.trails == nil || known {
+			return nil
+		}
+		return b.encode(&o.trails.onward)
+	}
+	if o == nil {
+		o = sh.create(&a)
+	}
+	b.add(sh, o, p, known)
+
+	packets, sure := expectedPackets(&a, d, s.cfg.SegmentsPerObject)
+	if int(o.packets) >= packets && !known {
+		b.complete(sh, o)
+	} else {
+		b.activate(sh, o)
+	}
+	if !s.host.usesTrails || known {
+		return nil
+	}
+	if o.trails == nil {
+		size := ObjectSize(len(o.name), packets, len(d.Wire))
+		if !sure {
+			size = max(min(size, s.cfg.ObjectSize), o.size())
+		}
+		b.decideArrival(sh, o, &a, size, from)
+	}
+	return b.encode(&o.trails.onward)
+}
+
+// copyIn returns a cell with the packet, or counts why there is none.
+func (b *Batch) copyIn(wire []byte) *slab.Cell {
+	s := b.s
+	if len(wire) == 0 || len(wire) > slab.MaxSize {
+		s.drop(unstorable)
+		return nil
+	}
+	if s.held.Load()+b.held < s.limit.Load() {
+		if cell := s.arena.Copy(wire); cell != nil {
+			return cell
+		}
+	}
+	s.drop(memoryFull)
+	return nil
+}
+
+func (s *Store) release(cell *slab.Cell) {
+	if cell != nil {
+		s.arena.Release(cell)
+	}
+}
+
+// supersede deals with any packet that has an arrival's name, and reports whether
+// it had the same bytes. Other bytes go from every tier, even if the arrival
+// cannot be kept. If memory has the same bytes, p gives up its cell.
+func (b *Batch) supersede(sh *shard, o *object, wire []byte, p *slot) (same bool) {
+	s := b.s
+	body := b.bodyOf(o)
+	old := body.find(p.offset)
+	e, at := o.locate(p.offset)
+	switch {
+	case old != nil:
+		same = bytes.Equal(old.cell.Bytes(), wire)
+	case e != nil:
+		same = e.meta.wireSize(at) == len(wire) && e.meta.sum(at) == fingerprint(wire)
+	default:
+		return false
+	}
+	if !same {
+		s.discard(sh, o, p.offset)
+		b.activate(sh, o)
+		return false
+	}
+	// A copy on a slow tier is written again only if it has gone stale.
+	p.refreshed = e != nil && e.meta.freshUntil() <= b.wall && p.freshUntil > b.wall
+	if old != nil {
+		old.freshUntil = p.freshUntil
+		if p.refreshed {
+			old.refreshed = true
+			b.activate(sh, o)
+		}
+		s.release(p.cell)
+		p.cell = nil
+	}
+	return true
+}
+
+// discard removes a packet for good. Records cannot be changed, so those that
+// hold it go whole.
+func (s *Store) discard(sh *shard, o *object, offset uint16) {
+	o.version++
+	if body := s.bodyOf(o); body.find(offset) != nil {
+		cell := body.take(offset)
+		size := packetSize(cell.Len())
+		s.arena.Release(cell)
+		s.held.Add(-int64(size))
+		o.bytes -= size
+		o.packets--
+		sh.packets--
+	}
+	if s.dropExtents(o, func(e *extent) bool { return e.has(offset) }) {
+		s.recount(sh, o)
+		for _, t := range s.tiers {
+			signal(t.wantSync)
+		}
+	}
+}
+
+// add puts an arrival in memory. known says that a slow tier has it too.
+func (b *Batch) add(sh *shard, o *object, p slot, known bool) {
+	_, took := b.s.put(o, b.bodyOf(o), p)
+	b.held += took
+	if !known {
+		o.bytes += packetSize(p.cell.Len())
+		o.packets++
+		sh.packets++
+	}
+}
+
+// expectedPackets is how many packets the object of a Data has, and whether that
+// is more than a guess.
+func expectedPackets(a *address, d *ndn.Data, run int) (packets int, sure bool) {
+	if !a.segmented {
+		return 1, true
+	}
+	if last, ok := d.FinalBlock.Number(ndn.TypeSegment); ok && last >= a.first+uint64(a.offset) {
+		return int(min(last-a.first, uint64(run-1))) + 1, true
+	}
+	return run, false
+}

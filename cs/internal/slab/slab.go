@@ -1,0 +1,259 @@
+// Package slab keeps packets in recycled memory outside the Go heap. There they
+// cost the collector nothing, and do not double the heap that it lets grow.
+//
+// Memory is mapped in blocks and cut into spans. A span holds cells of one
+// size, and can change size once it is empty.
+package slab
+
+import (
+	"math/bits"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// MaxSize is the most bytes that a cell holds.
+const MaxSize = 9000
+
+const (
+	spanSize  = 128 << 10
+	blockSize = 32 * spanSize
+	spanHead  = 64
+	cellHead  = 8
+	grain     = 8
+	// warmSpans empty spans are kept from the system by Trim.
+	warmSpans = 32
+)
+
+// Cell is an immutable, reference-counted copy of some bytes. It is valid while
+// it has a reference and its Arena is reachable.
+type Cell struct {
+	refs   atomic.Int32
+	size   uint16 // in a free cell, the offset of the next free one
+	offset uint16 // from the start of the span, in grains
+}
+
+// Bytes returns the contents, which must not be changed.
+func (c *Cell) Bytes() []byte {
+	return unsafe.Slice((*byte)(unsafe.Add(unsafe.Pointer(c), cellHead)), c.size)
+}
+
+// Len is the length of the contents.
+func (c *Cell) Len() int { return int(c.size) }
+
+// Retain adds a reference. The caller must be sure of an existing one.
+func (c *Cell) Retain() { c.refs.Add(1) }
+
+func (c *Cell) span() *span {
+	return (*span)(unsafe.Add(unsafe.Pointer(c), -int(c.offset)*grain))
+}
+
+// span heads its own memory. Offsets are in grains, and zero is none.
+type span struct {
+	prev, next  *span
+	used, cells uint16
+	free, fresh uint16 // the last cell released, and the first never used
+	class       uint8
+}
+
+func (s *span) cell(offset uint16) *Cell {
+	return (*Cell)(unsafe.Add(unsafe.Pointer(s), int(offset)*grain))
+}
+
+// class lists the spans of one cell size that have room.
+type class struct {
+	mu   sync.Mutex
+	open *span
+	used int64
+	_    [40]byte // one cache line each
+}
+
+func (c *class) link(s *span) {
+	s.prev, s.next = nil, c.open
+	if c.open != nil {
+		c.open.prev = s
+	}
+	c.open = s
+}
+
+func (c *class) unlink(s *span) {
+	if s.prev != nil {
+		s.prev.next = s.next
+	} else {
+		c.open = s.next
+	}
+	if s.next != nil {
+		s.next.prev = s.prev
+	}
+}
+
+// classOf gives sizes sixteen classes for each doubling.
+func classOf(size int) (index, cellSize int) {
+	n := size + cellHead - 1
+	shift := max(bits.Len(uint(n))-5, 4)
+	cellSize = (n>>shift + 1) << shift
+	if cellSize == 8192 {
+		// The span's head would cost it one cell in sixteen, at the commonest size.
+		const snug = (spanSize - spanHead) / 16 &^ (grain - 1)
+		if n < snug {
+			return (shift-4)*16 + n>>shift, snug
+		}
+		return classOf(8192)
+	}
+	return (shift-4)*16 + n>>shift, cellSize
+}
+
+const classes = 7 * 16
+
+// Footprint is the memory that a cell of size bytes takes.
+func Footprint(size int) int {
+	_, cellSize := classOf(size)
+	return cellSize
+}
+
+// Arena allocates cells. Its methods may run concurrently.
+type Arena struct {
+	classes [classes]class
+
+	mu         sync.Mutex
+	warm, cold []*span // empty; the cold ones take no memory
+	taken      int64
+}
+
+// New returns an empty arena. Its memory is unmapped once it is unreachable.
+func New() *Arena { return new(Arena) }
+
+// Copy returns a cell with one reference that holds b, or nil if b exceeds
+// MaxSize or the system has no memory.
+func (a *Arena) Copy(b []byte) *Cell {
+	if len(b) > MaxSize {
+		return nil
+	}
+	c := a.allocate(classOf(len(b)))
+	if c != nil {
+		c.size = uint16(len(b))
+		c.refs.Store(1)
+		copy(c.Bytes(), b)
+	}
+	return c
+}
+
+func (a *Arena) allocate(index, cellSize int) *Cell {
+	k := &a.classes[index]
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	s := k.open
+	if s == nil {
+		if s = a.takeSpan(); s == nil {
+			return nil
+		}
+		*s = span{class: uint8(index), cells: uint16((spanSize - spanHead) / cellSize), fresh: spanHead / grain}
+		k.link(s)
+	}
+	var c *Cell
+	if s.free != 0 {
+		c = s.cell(s.free)
+		s.free = c.size
+	} else {
+		c = s.cell(s.fresh)
+		c.offset = s.fresh
+		s.fresh += uint16(cellSize / grain)
+	}
+	k.used += int64(cellSize)
+	if s.used++; s.used == s.cells {
+		k.unlink(s)
+	}
+	return c
+}
+
+// Release gives up a reference, and recycles the cell with the last one.
+func (a *Arena) Release(c *Cell) {
+	if c.refs.Add(-1) > 0 {
+		return
+	}
+	s := c.span()
+	k := &a.classes[s.class]
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.used -= int64(Footprint(c.Len()))
+	c.size, s.free = s.free, c.offset
+	if s.used == s.cells {
+		k.link(s)
+	}
+	if s.used--; s.used == 0 {
+		k.unlink(s)
+		a.mu.Lock()
+		a.warm = append(a.warm, s)
+		a.taken--
+		a.mu.Unlock()
+	}
+}
+
+// Stranded reports whether c is among the few cells that keep a span in use, so
+// that replacing it with a copy would help to free memory.
+func (a *Arena) Stranded(c *Cell) bool {
+	s := c.span()
+	k := &a.classes[s.class]
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return s != k.open && s.used < s.cells-s.cells/4
+}
+
+func (a *Arena) takeSpan() *span {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	from := &a.warm
+	if len(a.warm) == 0 {
+		if from = &a.cold; len(a.cold) == 0 && !a.grow() {
+			return nil
+		}
+	}
+	s := (*from)[len(*from)-1]
+	*from = (*from)[:len(*from)-1]
+	a.taken++
+	return s
+}
+
+func (a *Arena) grow() bool {
+	block, err := unix.Mmap(-1, 0, blockSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	if err != nil {
+		return false
+	}
+	runtime.AddCleanup(a, func(b []byte) { _ = unix.Munmap(b) }, block)
+	for at := blockSize - spanSize; at >= 0; at -= spanSize {
+		a.cold = append(a.cold, (*span)(unsafe.Pointer(&block[at])))
+	}
+	return true
+}
+
+// Trim returns half of the surplus of empty spans to the system.
+func (a *Arena) Trim() {
+	a.mu.Lock()
+	n := max(len(a.warm)-warmSpans+1, 0) / 2
+	idle := append([]*span(nil), a.warm[:n]...)
+	a.warm = append(a.warm[:0], a.warm[n:]...)
+	a.mu.Unlock()
+	for _, s := range idle {
+		// On failure the span merely stays resident.
+		_ = unix.Madvise(unsafe.Slice((*byte)(unsafe.Pointer(s)), spanSize), unix.MADV_DONTNEED)
+	}
+	a.mu.Lock()
+	a.cold = append(a.cold, idle...)
+	a.mu.Unlock()
+}
+
+// Usage returns the bytes in live cells, and in the spans that hold them.
+func (a *Arena) Usage() (cells, spans int64) {
+	for i := range a.classes {
+		k := &a.classes[i]
+		k.mu.Lock()
+		cells += k.used
+		k.mu.Unlock()
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return cells, a.taken * spanSize
+}

@@ -1,0 +1,174 @@
+// Package cs is the content store: Data packets, grouped into objects, which a
+// policy places over any number of tiers.
+//
+// The packet path works through a [Batch]. It takes one shard's lock for each
+// packet, and leaves everything slow to other goroutines:
+//
+//   - the keeper tells the policy what happened, carries out its moves and
+//     empties staging, the memory that holds what no tier has yet;
+//   - each slow tier has a writer and a pool of readers.
+//
+// A shard's lock is taken before any other, and no two are held at once.
+package cs
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/internal/slab"
+	"github.com/tierfwd/tierfwd/tiers"
+)
+
+// Store is a content store. Its methods may run concurrently.
+type Store struct {
+	cfg    Config
+	start  time.Time
+	tiers  []*tier
+	shards [shardCount]shard
+	host   host
+	arena  *slab.Arena
+	bodies bodyPool
+	spaces readSpaces
+	dram   *tiers.DRAM[*body]
+	inbox  inbox
+	keeper keeper
+	onRead atomic.Pointer[func(*Batch, []uint64)]
+
+	admit, serve atomic.Bool
+	// recovering counts the slow tiers that are not yet recovered.
+	recovering atomic.Int32
+	ready      chan struct{}
+
+	// limit bounds held, the memory in all bodies, and is 0 if no tier has room.
+	limit      atomic.Int64
+	staging    atomic.Int64
+	_          [64]byte // what follows is written all the time
+	held       atomic.Int64
+	misses     atomic.Uint64
+	stagedHits atomic.Uint64
+	drops      [dropReasons]atomic.Uint64
+
+	// life ends the goroutines in workers.
+	life    context.Context
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+	closing atomic.Bool
+}
+
+// New starts a store. It returns at once, and slow tiers are recovered while it
+// runs.
+func New(cfg Config) (*Store, error) {
+	cfg = cfg.withDefaults()
+	if err := cfg.check(); err != nil {
+		return nil, fmt.Errorf("content store: %w", err)
+	}
+	s := &Store{cfg: cfg, start: time.Now(), arena: slab.New(), ready: make(chan struct{})}
+	for i, t := range cfg.Tiers {
+		s.tiers = append(s.tiers, newTier(i, t))
+	}
+	for i := range s.shards {
+		s.shards[i].init()
+	}
+	if err := s.host.init(s); err != nil {
+		return nil, fmt.Errorf("content store: %w", err)
+	}
+	var err error
+	if s.dram, err = tiers.NewDRAM[*body](); err != nil {
+		_ = s.host.close() // the first error is the cause
+		return nil, fmt.Errorf("content store: %w", err)
+	}
+	s.admit.Store(true)
+	s.serve.Store(true)
+	s.inbox.wake = make(chan struct{}, 1)
+	s.keeper.init(s)
+	s.life, s.stop = context.WithCancel(context.Background())
+	s.startTiers()
+	s.workers.Go(s.keeper.run)
+	return s, nil
+}
+
+func (s *Store) startTiers() {
+	s.recovering.Store(1)
+	for _, t := range s.tiers {
+		if t.EmulateReadRate > 0 {
+			s.workers.Go(func() { s.serveDelayed(t) })
+		}
+		if t.Slow == nil {
+			continue
+		}
+		s.recovering.Add(1)
+		s.workers.Go(func() {
+			s.recoverTier(t)
+			s.recovered()
+			s.serveWrites(t)
+		})
+		s.workers.Go(func() { s.serveSyncs(t) })
+		for range readers {
+			s.workers.Go(func() { s.serveReads(t) })
+		}
+	}
+	s.recovered()
+}
+
+// OnRead sets the function that takes back the waiters of [Batch.Fetch]. It is
+// called from many goroutines, off the packet path, when a read has ended, well
+// or not. It should call [Batch.Resume] for each waiter's Interest and send the
+// answers; the store then calls [Batch.Done].
+func (s *Store) OnRead(f func(b *Batch, waiters []uint64)) { s.onRead.Store(&f) }
+
+// Ready reports whether every slow tier has been recovered.
+func (s *Store) Ready() bool {
+	select {
+	case <-s.ready:
+		return true
+	default:
+		return false
+	}
+}
+
+// SetAdmit turns the storing of new Data on or off.
+func (s *Store) SetAdmit(on bool) { s.admit.Store(on) }
+
+// SetServe turns the answering of Interests on or off.
+func (s *Store) SetServe(on bool) { s.serve.Store(on) }
+
+// SetCapacity changes the bytes that a tier may hold, and returns once the
+// excess is evicted. A slow tier never holds more than it offers.
+func (s *Store) SetCapacity(tier int, bytes int64) error {
+	if tier < 0 || tier >= len(s.tiers) {
+		return fmt.Errorf("no tier %d: the store has %d", tier, len(s.tiers))
+	}
+	t := s.tiers[tier]
+	if err := checkCapacity(t.Name, bytes); err != nil {
+		return err
+	}
+	t.allowed.Store(bytes)
+	s.keeper.do(s.keeper.fitTiers)
+	return nil
+}
+
+// uptime is the store's monotonic clock. Freshness alone goes by the wall clock,
+// which outlasts a restart.
+func (s *Store) uptime() time.Duration { return time.Since(s.start) }
+
+// pause waits for d, and reports whether the store is still running.
+func (s *Store) pause(timer *time.Timer, d time.Duration) bool {
+	timer.Reset(d)
+	select {
+	case <-timer.C:
+		return true
+	case <-s.life.Done():
+		return false
+	}
+}
+
+// signal leaves a token in a channel that holds one.
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
