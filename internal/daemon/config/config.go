@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/units"
+	"github.com/tierfwd/tierfwd/vipd"
 )
 
 // Version is the newest file format that this build reads, and the one it writes.
@@ -20,18 +22,19 @@ const Off = "off"
 
 // Config is everything that a daemon is told.
 type Config struct {
-	Version    int           `yaml:"version"`
-	Log        Log           `yaml:"log"`
-	Faces      Faces         `yaml:"faces"`
-	HTTP       HTTP          `yaml:"http"`
-	Store      Store         `yaml:"store"`
-	Policy     policy.Config `yaml:"policy"`
-	VIP        VIP           `yaml:"vip"`
-	Neighbors  []Neighbor    `yaml:"neighbors"`
-	Routes     []Route       `yaml:"routes"`
-	Forwarding Forwarding    `yaml:"forwarding"`
-	Management Management    `yaml:"management"`
-	Limits     Limits        `yaml:"limits"`
+	Version    int                 `yaml:"version"`
+	Log        Log                 `yaml:"log"`
+	Faces      Faces               `yaml:"faces"`
+	HTTP       HTTP                `yaml:"http"`
+	Store      Store               `yaml:"store"`
+	Policy     policy.Config       `yaml:"policy"`
+	VIP        VIP                 `yaml:"vipd"`
+	Walk       strategy.WalkConfig `yaml:"walk"`
+	Neighbors  []Neighbor          `yaml:"neighbors"`
+	Routes     []Route             `yaml:"routes"`
+	Forwarding Forwarding          `yaml:"forwarding"`
+	Management Management          `yaml:"management"`
+	Limits     Limits              `yaml:"limits"`
 }
 
 // Log says what is written to standard error.
@@ -112,6 +115,13 @@ type Store struct {
 	SegmentsPerObject int `yaml:"segments_per_object"`
 	// ObjectSize is the typical object, to which costs per object refer.
 	ObjectSize units.Size `yaml:"object_size"`
+	// Staging is memory for passing Data, beside DRAM. Zero takes a sixteenth
+	// of DRAM instead.
+	Staging units.Size `yaml:"staging"`
+	// Borrow is memory that may be added for objects in transit.
+	Borrow units.Size `yaml:"borrow"`
+	// ReadTimeout bounds an Interest's wait for a disk.
+	ReadTimeout time.Duration `yaml:"read_timeout"`
 	// SaveTimeout bounds the saving of DRAM to disk at a clean stop.
 	SaveTimeout time.Duration `yaml:"save_timeout"`
 }
@@ -137,6 +147,8 @@ type Disk struct {
 	// Path, when empty, is a file in the user's cache folder.
 	Path string `yaml:"path"`
 	Tier `yaml:",inline"`
+	// Capacity, unless zero, is all of the tier that the policy may fill.
+	Capacity units.Size `yaml:"capacity,omitempty"`
 	// WriteBudget is in bytes a day; zero means no limit.
 	WriteBudget units.Size `yaml:"write_budget,omitempty"`
 	// MaxIndex bounds the memory of the tier's index; zero means a default.
@@ -145,7 +157,7 @@ type Disk struct {
 
 // VIP sets the virtual plane and its exchange with neighbours.
 type VIP struct {
-	Slot time.Duration `yaml:"slot"`
+	vipd.Settings `yaml:",inline"`
 	// KeyFile holds the secret that neighbours authenticate messages with.
 	KeyFile string `yaml:"key_file"`
 }
@@ -160,8 +172,8 @@ type Neighbor struct {
 	TransportCost float64 `yaml:"transport_cost,omitempty"`
 	// MTU overrides that of the face's protocol.
 	MTU int `yaml:"mtu,omitempty"`
-	// Sibling marks a router of the same domain, which random walks may search.
-	Sibling bool `yaml:"sibling,omitempty"`
+	// Sibling is the neighbour's walk.router, if random walks may search it.
+	Sibling string `yaml:"sibling,omitempty"`
 	// Reliability repairs losses on the link.
 	Reliability bool `yaml:"reliability,omitempty"`
 }
@@ -205,8 +217,9 @@ type Limits struct {
 	PITEntries int `yaml:"pit_entries"`
 	Faces      int `yaml:"faces"`
 	Routes     int `yaml:"routes"`
-	// FaceQueue bounds the bytes that wait to be sent on one face.
-	FaceQueue units.Size `yaml:"face_queue"`
+	// FaceQueue and TotalQueue bound the bytes that wait for slow faces.
+	FaceQueue  units.Size `yaml:"face_queue"`
+	TotalQueue units.Size `yaml:"total_queue"`
 	// Memory is the Go runtime's soft limit; zero derives it from the tiers.
 	Memory units.Size `yaml:"memory"`
 }
@@ -228,13 +241,16 @@ func Default() Config {
 			DRAM:              Tier{Size: 256 * units.MiB},
 			Disks:             []Disk{{Tier: Tier{Size: units.GiB}}},
 			SegmentsPerObject: 256,
-			ObjectSize:        2 * units.MiB,
+			ObjectSize:        units.MiB,
+			Borrow:            64 * units.MiB,
+			ReadTimeout:       2 * time.Second,
 			SaveTimeout:       10 * time.Second,
 		},
 		Policy:     policy.DefaultConfig(),
-		VIP:        VIP{Slot: time.Second},
+		VIP:        VIP{Settings: vipd.DefaultSettings()},
+		Walk:       strategy.DefaultWalkConfig(),
 		Forwarding: Forwarding{UnsolicitedData: "drop-all"},
 		Management: Management{Readvertise: true},
-		Limits:     Limits{PITEntries: 1 << 20, Faces: 4096, Routes: 100_000, FaceQueue: 8 * units.MiB},
+		Limits:     Limits{PITEntries: 200_000, Faces: 4096, Routes: 100_000, FaceQueue: 4 * units.MiB, TotalQueue: 128 * units.MiB},
 	}
 }

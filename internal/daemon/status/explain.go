@@ -1,0 +1,102 @@
+package status
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/tierfwd/tierfwd/internal/textfile"
+	"github.com/tierfwd/tierfwd/internal/units"
+)
+
+// Explanation is a daemon's account of one object.
+type Explanation struct {
+	Object Object `json:"object"`
+	Policy string `json:"policy"`
+	// Strategy picks among the Hops of the route Prefix, for the given Reason.
+	Strategy string `json:"strategy"`
+	Prefix   string `json:"prefix,omitempty"`
+	Hops     []Hop  `json:"hops"`
+	Reason   string `json:"reason"`
+}
+
+// Hop is a next hop as the strategy sees it.
+type Hop struct {
+	Face uint64 `json:"face"`
+	URI  string `json:"uri"`
+	Cost uint64 `json:"cost"`
+	// Flow is the object's VIPs a slot over this hop.
+	Flow float64 `json:"flow"`
+	// ResponseTime is 0 until it has been measured.
+	ResponseTime float64 `json:"response_time_s"`
+	Down         bool    `json:"down"`
+	Chosen       bool    `json:"chosen"`
+}
+
+// Print writes the explanation for people.
+func (e Explanation) Print(w io.Writer) error {
+	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	row := func(cells ...string) {
+		for i := range cells {
+			cells[i] = textfile.Printable(cells[i])
+		}
+		fmt.Fprintln(out, strings.Join(cells, "\t"))
+	}
+	row("Object", e.Object.Name)
+	row("Stored", e.Object.place())
+	row("Score", fmt.Sprintf("%.4g under policy %s", e.Object.Score, e.Policy))
+	row("Why", cmp.Or(e.Object.Reason, "this policy gives no reasons"))
+	var chosen []string
+	for _, h := range e.Hops {
+		if h.Chosen {
+			chosen = append(chosen, fmt.Sprintf("face %d (%s)", h.Face, h.URI))
+		}
+	}
+	if len(chosen) == 0 {
+		row("Next hop", "none: "+e.Reason)
+		return out.Flush()
+	}
+	row("Route", fmt.Sprintf("%s, strategy %s", e.Prefix, e.Strategy))
+	row("Next hop", strings.Join(chosen, ", ")+": "+e.Reason)
+	row()
+	row("FACE", "URI", "COST", "VIP FLOW", "RESPONSE", "STATE")
+	for _, h := range e.Hops {
+		row(fmt.Sprint(h.Face), h.URI, fmt.Sprint(h.Cost), fmt.Sprintf("%.3g", h.Flow), h.response(), h.state())
+	}
+	return out.Flush()
+}
+
+func (o Object) place() string {
+	if o.Packets == 0 {
+		return "nowhere"
+	}
+	packets, freshness := "packets", "stale"
+	if o.Packets == 1 {
+		packets = "packet"
+	}
+	if o.Fresh {
+		freshness = "fresh"
+	}
+	return fmt.Sprintf("%s: %d %s, %s, %s", cmp.Or(o.Tier, "in no tier, only among recently passed Data"),
+		o.Packets, packets, units.Size(o.Bytes).Approx(), freshness)
+}
+
+func (h Hop) response() string {
+	if h.ResponseTime == 0 {
+		return "unmeasured"
+	}
+	return time.Duration(h.ResponseTime * float64(time.Second)).Round(time.Microsecond).String()
+}
+
+func (h Hop) state() string {
+	switch {
+	case h.Down:
+		return "down"
+	case h.Chosen:
+		return "chosen"
+	}
+	return "up"
+}
