@@ -221,27 +221,26 @@ func (i *Interest) AppendForwarded(dst []byte) []byte {
 		typ, _, rest, _ := tlv.Next(fields)
 		element := fields[:len(fields)-len(rest)]
 		fields = rest
-		order := interestOrder(typ)
-		if order <= last {
-			dst = append(dst, element...)
-			continue
+		if order := interestOrder(typ); order > last {
+			dst, last = i.appendMutable(dst, last, order), order
+			if typ == typeNonce || typ == typeHopLimit || typ == typeForwardingHint && i.ForwardingHint == nil {
+				continue
+			}
 		}
-		if nonce := interestOrder(typeNonce); last < nonce && order >= nonce {
-			dst = appendNonce(dst, i.Nonce)
-		}
-		last = order
-		switch {
-		case typ == typeHopLimit:
-			dst = append(dst, typeHopLimit, 1, i.HopLimit)
-		case typ == typeNonce, typ == typeForwardingHint && i.ForwardingHint == nil:
-		default:
-			dst = append(dst, element...)
-		}
+		dst = append(dst, element...)
 	}
-	if last < interestOrder(typeNonce) {
+	return tlv.Wrap(i.appendMutable(dst, last, interestOrder(typeHopLimit)), start, TypeInterest)
+}
+
+// appendMutable writes the nonce and hop limit if they rank in (after, upTo].
+func (i *Interest) appendMutable(dst []byte, after, upTo int) []byte {
+	if order := interestOrder(typeNonce); after < order && order <= upTo {
 		dst = appendNonce(dst, i.Nonce)
 	}
-	return tlv.Wrap(dst, start, TypeInterest)
+	if order := interestOrder(typeHopLimit); after < order && order <= upTo && i.HasHopLimit {
+		dst = append(dst, typeHopLimit, 1, i.HopLimit)
+	}
+	return dst
 }
 
 // Matches reports whether d satisfies the Interest by name or implicit digest.

@@ -33,8 +33,9 @@ const (
 	typeAck            = 836
 	typeTxSequence     = 840
 	// Our own fields are of the kind that other forwarders ignore.
-	typeTrail = 940
-	typeWalk  = 944
+	typeTrail      = 940
+	typeWalk       = 944
+	typeListenPort = 948
 )
 
 // NackReason says why an Interest came back. Zero means no reason was given.
@@ -80,6 +81,9 @@ type Link struct {
 	// Acks is a run of encoded Ack elements; see AppendAck and Frame.Acked.
 	Acks                       []byte
 	HasSequence, HasTxSequence bool
+	// ListenPort opens a TCP connection between neighbours. It tells the side
+	// that accepted which of its neighbours has dialled.
+	ListenPort uint16
 }
 
 // Frame is what crosses a link: a packet, a slice of one, or only headers.
@@ -173,6 +177,9 @@ func (f *Frame) decodeField(typ uint32, value []byte) (ok bool) {
 		f.Trail, ok = value, true
 	case typeWalk:
 		f.Walk, ok = value, true
+	case typeListenPort:
+		port, _ := tlv.Uint(value)
+		f.ListenPort, ok = uint16(port), true
 	case typeAck: // of the wrong length
 	default:
 		ok = typ >= 800 && typ <= 959 && typ&3 == 0
@@ -274,6 +281,9 @@ func (f *Frame) appendFields(dst []byte) []byte {
 	}
 	if len(f.Walk) > 0 {
 		dst = tlv.Append(dst, typeWalk, f.Walk)
+	}
+	if f.ListenPort != 0 {
+		dst = tlv.AppendUint(dst, typeListenPort, uint64(f.ListenPort))
 	}
 	return dst
 }

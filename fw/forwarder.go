@@ -1,0 +1,228 @@
+// Package fw is the NDN forwarder: faces, pipelines, PIT, FIB and strategies.
+//
+// The goroutine that reads a face carries a whole batch through the pipelines
+// (interest.go, data.go, nack.go), then flushes each face that it wrote to once.
+// It waits for nothing slower than a shard's lock: a disk hit parks the Interest
+// in the PIT, and a full queue drops and counts.
+//
+// A Forwarder has no management of its own; package mgmt adds NFD's.
+package fw
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw/internal/transport"
+	"github.com/tierfwd/tierfwd/fw/strategy"
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// The defaults of Config.
+const (
+	DefaultMaxPITEntries  = 200_000
+	DefaultMaxFaces       = 4096
+	DefaultMaxFIBEntries  = 2_000_000
+	DefaultFaceQueue      = 4 << 20
+	DefaultTotalQueue     = 128 << 20
+	DefaultUDPIdleTimeout = 10 * time.Minute
+)
+
+// Errors that callers can tell apart with errors.Is.
+var (
+	ErrClosed        = errors.New("the forwarder is closed")
+	ErrBadURI        = errors.New("malformed face URI")
+	ErrUnsupported   = errors.New("unsupported")
+	ErrFaceExists    = errors.New("the face exists")
+	ErrNoFace        = errors.New("no such face")
+	ErrLimit         = errors.New("limit reached")
+	ErrPrefixTooLong = errors.New("a prefix may have at most 32 components")
+)
+
+// Unsolicited says from which faces Data that nobody asked for is stored.
+type Unsolicited uint8
+
+// The choices, as in NFD.
+const (
+	DropAll      Unsolicited = 0
+	AdmitLocal   Unsolicited = 1
+	AdmitNetwork Unsolicited = 2
+	AdmitAll                 = AdmitLocal | AdmitNetwork
+)
+
+// Config sets up a Forwarder. Only Store is required; zero means the default.
+type Config struct {
+	// Store belongs to this forwarder alone, and must outlive it.
+	Store  *cs.Store
+	Logger *slog.Logger
+
+	// MaxPITEntries bounds the PIT. Each downstream of an entry counts as one,
+	// and as one more for every 256 bytes of its Interest. No face may hold more
+	// than is left free.
+	MaxPITEntries int
+	// MaxFaces bounds the faces. Remote peers may open three quarters of them.
+	MaxFaces      int
+	MaxFIBEntries int
+	// FaceQueue and TotalQueue bound the bytes that wait for slow stream faces.
+	FaceQueue, TotalQueue int
+
+	// UDPMTU is the MTU of new UDP faces; the default is ndn.MaxPacketSize.
+	UDPMTU int
+	// UDPIdleTimeout closes silent on-demand UDP and Ethernet faces.
+	UDPIdleTimeout time.Duration
+	// NoOffload turns off UDP segmentation and receive offload (GSO and GRO).
+	NoOffload bool
+	// NoCongestionMarking sets the default for faces that peers open.
+	NoCongestionMarking bool
+
+	// NetworkRegions are the names of this router's regions. An Interest whose
+	// forwarding hint leads to one of them loses its hint here.
+	NetworkRegions []ndn.Name
+	Unsolicited    Unsolicited
+	// DefaultHopLimit, if not 0, is given to Interests that have none.
+	DefaultHopLimit uint8
+
+	// Flow is the VIP flow of an object towards a face, for the vip strategy.
+	// It runs on the packet path and must not wait.
+	Flow func(object policy.Key, face uint64) float64
+	// Walk places the router in a domain, for the random-walk strategy.
+	Walk strategy.WalkConfig
+
+	// Intercept takes every Interest and Data under InterceptPrefix, ahead of
+	// the store and the PIT. It runs on the packet path: it must not wait, and
+	// must copy what it keeps.
+	Intercept       func(face uint64, packet []byte)
+	InterceptPrefix ndn.Name
+}
+
+func (c *Config) complete() error {
+	switch {
+	case c.Store == nil:
+		return errors.New("a forwarder needs a store")
+	case min(c.MaxPITEntries, c.MaxFaces, c.MaxFIBEntries, c.FaceQueue, c.TotalQueue) < 0, c.UDPIdleTimeout < 0:
+		return errors.New("a forwarder's limits cannot be negative")
+	case c.UDPMTU != 0 && c.UDPMTU < MinMTU:
+		return fmt.Errorf("UDP MTU %d is below the minimum of %d", c.UDPMTU, MinMTU)
+	}
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	c.MaxPITEntries = cmp.Or(c.MaxPITEntries, DefaultMaxPITEntries)
+	c.MaxFaces = cmp.Or(c.MaxFaces, DefaultMaxFaces)
+	c.MaxFIBEntries = cmp.Or(c.MaxFIBEntries, DefaultMaxFIBEntries)
+	c.FaceQueue = cmp.Or(c.FaceQueue, DefaultFaceQueue)
+	c.TotalQueue = max(cmp.Or(c.TotalQueue, DefaultTotalQueue), 2*c.FaceQueue)
+	c.UDPMTU = min(cmp.Or(c.UDPMTU, ndn.MaxPacketSize), ndn.MaxPacketSize)
+	c.UDPIdleTimeout = cmp.Or(c.UDPIdleTimeout, DefaultUDPIdleTimeout)
+	c.Walk.HopTime = cmp.Or(c.Walk.HopTime, strategy.DefaultWalkConfig().HopTime)
+	return nil
+}
+
+// Forwarder is one NDN router. Its methods may run concurrently.
+type Forwarder struct {
+	cfg     Config
+	started time.Time
+	walker  *strategy.Walker
+	budget  transport.Budget
+	batches sync.Pool // for packets that no reading goroutine carries
+
+	pit      pit
+	fib      fib
+	choices  choices
+	pins     pins
+	faces    faceTable
+	siblings atomic.Pointer[[]*Face]
+	counters counters
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	mu      sync.Mutex // guards what follows, and the start of goroutines
+	running sync.WaitGroup
+	// channels are the listeners.
+	channels []*channel
+}
+
+// New starts a forwarder with no listeners and no routes.
+func New(cfg Config) (*Forwarder, error) {
+	if err := cfg.complete(); err != nil {
+		return nil, err
+	}
+	walker, err := strategy.NewWalker(cfg.Walk)
+	if err != nil {
+		return nil, fmt.Errorf("walk: %w", err)
+	}
+	f := &Forwarder{cfg: cfg, started: time.Now(), walker: walker}
+	f.budget.PerConn, f.budget.Total = cfg.FaceQueue, cfg.TotalQueue
+	f.ctx, f.cancel = context.WithCancel(context.Background())
+	f.batches.New = func() any { return f.newBatch() }
+	f.pit.init(cfg.MaxPITEntries)
+	f.fib.init()
+	f.choices.init()
+	f.initFaces()
+	cfg.Store.OnRead(f.onDiskRead)
+	f.spawn(f.runTimers)
+	return f, nil
+}
+
+// spawn runs work until Close, and reports false if that has already come.
+func (f *Forwarder) spawn(work func()) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.ctx.Err() != nil {
+		return false
+	}
+	f.running.Go(work)
+	return true
+}
+
+// sweepInterval is how late an expired entry may be freed. Packets check the
+// time themselves, so nothing that a peer sees depends on it.
+const sweepInterval = 250 * time.Millisecond
+
+func (f *Forwarder) runTimers() {
+	ticker := time.NewTicker(sweepInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-f.ctx.Done():
+			return
+		case <-ticker.C:
+			now := time.Now()
+			f.counters.unsatisfied.Add(f.pit.sweep(now.Sub(f.started)))
+			f.sweepFaces(now)
+		}
+	}
+}
+
+// Close closes every listener and face, and waits for their goroutines. It
+// leaves the store open.
+func (f *Forwarder) Close() error {
+	f.mu.Lock()
+	f.cancel()
+	channels := f.channels
+	f.channels = nil
+	f.mu.Unlock()
+
+	var errs []error
+	for _, ch := range channels {
+		errs = append(errs, closeAll(ch.closers))
+	}
+	for _, face := range f.Faces() {
+		face.close("the forwarder is stopping")
+	}
+	f.running.Wait()
+	return errors.Join(errs...)
+}
+
+func closeAll(closers []io.Closer) (err error) {
+	for _, c := range closers {
+		err = errors.Join(err, c.Close())
+	}
+	return err
+}

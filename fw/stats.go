@@ -1,0 +1,187 @@
+package fw
+
+import (
+	"math/bits"
+	"sync/atomic"
+	"time"
+)
+
+// Traffic counts packets and link-layer bytes.
+type Traffic struct {
+	InInterests, InData, InNacks, InBytes     uint64
+	OutInterests, OutData, OutNacks, OutBytes uint64
+}
+
+func (t *Traffic) add(u Traffic) {
+	t.InInterests += u.InInterests
+	t.InData += u.InData
+	t.InNacks += u.InNacks
+	t.InBytes += u.InBytes
+	t.OutInterests += u.OutInterests
+	t.OutData += u.OutData
+	t.OutNacks += u.OutNacks
+	t.OutBytes += u.OutBytes
+}
+
+// tally is one batch's traffic on one face, in one direction.
+type tally struct{ interests, data, nacks, bytes uint64 }
+
+type tallyCounters struct{ interests, data, nacks, bytes atomic.Uint64 }
+
+func (c *tallyCounters) take(t *tally) {
+	take(&c.interests, &t.interests)
+	take(&c.data, &t.data)
+	take(&c.nacks, &t.nacks)
+	take(&c.bytes, &t.bytes)
+}
+
+// take moves a batch's count to a shared counter, touching that only if it must.
+func take(shared *atomic.Uint64, local *uint64) {
+	if *local != 0 {
+		shared.Add(*local)
+		*local = 0
+	}
+}
+
+type trafficCounters struct{ in, out tallyCounters }
+
+func (c *trafficCounters) load() Traffic {
+	return Traffic{
+		c.in.interests.Load(), c.in.data.Load(), c.in.nacks.Load(), c.in.bytes.Load(),
+		c.out.interests.Load(), c.out.data.Load(), c.out.nacks.Load(), c.out.bytes.Load(),
+	}
+}
+
+type dropReason uint8
+
+const (
+	noDrop dropReason = iota
+	dropMalformed
+	dropOversized
+	dropScope
+	dropHopLimit
+	dropLoop
+	dropPITFull
+	dropNoRoute
+	dropUnsolicited
+	dropStrayNack
+	dropQueueFull
+	dropFaceDown
+	dropFaceLimit
+	dropReassembly
+	dropLinkLoss
+	dropReasons
+)
+
+func (r dropReason) String() string {
+	return [dropReasons]string{
+		dropMalformed: "malformed", dropOversized: "oversized", dropScope: "scope", dropHopLimit: "hop_limit",
+		dropLoop: "loop", dropPITFull: "pit_full", dropNoRoute: "no_route", dropUnsolicited: "unsolicited_data",
+		dropStrayNack: "unsolicited_nack", dropQueueFull: "queue_full", dropFaceDown: "face_down",
+		dropFaceLimit: "face_limit", dropReassembly: "reassembly", dropLinkLoss: "link_loss",
+	}[r]
+}
+
+// Drop counts what was dropped for one reason.
+type Drop struct {
+	Reason string
+	Count  uint64
+}
+
+// Latency buckets end at 4 µs times a power of four; the last has no end.
+const (
+	firstLatencyBound = 4 * time.Microsecond
+	latencyBuckets    = 13
+)
+
+// latencies collects one batch's samples.
+type latencies struct {
+	counts [latencyBuckets]uint64
+	sum    uint64
+}
+
+func (l *latencies) observe(d time.Duration, count uint64) {
+	d = max(d, 1)
+	l.counts[min((bits.Len64(uint64((d-1)/firstLatencyBound))+1)/2, latencyBuckets-1)] += count
+	l.sum += uint64(d) * count
+}
+
+type latencyCounters struct {
+	counts [latencyBuckets]atomic.Uint64
+	micros atomic.Uint64
+}
+
+func (c *latencyCounters) take(l *latencies) {
+	if l.sum == 0 {
+		return
+	}
+	for i := range l.counts {
+		take(&c.counts[i], &l.counts[i])
+	}
+	c.micros.Add((l.sum + 500) / 1000)
+	l.sum = 0
+}
+
+// Histogram counts durations.
+type Histogram struct {
+	// Cumulative[i] samples took at most Bounds[i].
+	Bounds     []time.Duration
+	Cumulative []uint64
+	Count      uint64
+	// Seconds is the sum of the samples.
+	Seconds float64
+}
+
+func (c *latencyCounters) load() Histogram {
+	h := Histogram{Seconds: float64(c.micros.Load()) / 1e6}
+	for i := range latencyBuckets {
+		if h.Count += c.counts[i].Load(); i < latencyBuckets-1 {
+			h.Bounds, h.Cumulative = append(h.Bounds, firstLatencyBound<<(2*i)), append(h.Cumulative, h.Count)
+		}
+	}
+	return h
+}
+
+type counters struct {
+	drops                  [dropReasons]atomic.Uint64
+	satisfied, unsatisfied atomic.Uint64
+	dram, disk, upstream   latencyCounters
+}
+
+// Stats is a snapshot of a forwarder.
+type Stats struct {
+	Started time.Time
+	// Traffic covers all faces, closed ones included.
+	Traffic
+	// Satisfied counts store hits and PIT entries that got Data; Unsatisfied
+	// counts entries that ended without.
+	Satisfied, Unsatisfied        uint64
+	PITEntries, FIBEntries, Faces int
+	// QueuedBytes wait for slow stream faces.
+	QueuedBytes int
+	// Drops has every reason, always in the same order.
+	Drops []Drop
+	// The latencies run from an Interest's arrival until its Data is sent: from
+	// memory (read-ahead included), after waiting for a tier, or from a next hop.
+	DRAMLatency, DiskLatency, UpstreamLatency Histogram
+}
+
+// Stats returns the counters and table sizes.
+func (f *Forwarder) Stats() Stats {
+	c := &f.counters
+	s := Stats{
+		Started: f.started, Satisfied: c.satisfied.Load(), Unsatisfied: c.unsatisfied.Load(),
+		PITEntries: f.pit.len(), FIBEntries: f.fib.routes.Len(), QueuedBytes: f.budget.Used(),
+		DRAMLatency: c.dram.load(), DiskLatency: c.disk.load(), UpstreamLatency: c.upstream.load(),
+	}
+	for reason := noDrop + 1; reason < dropReasons; reason++ {
+		s.Drops = append(s.Drops, Drop{reason.String(), c.drops[reason].Load()})
+	}
+	f.faces.mu.RLock()
+	defer f.faces.mu.RUnlock()
+	s.Traffic, s.Faces = f.faces.gone, len(f.faces.byID)
+	for _, face := range f.faces.byID {
+		s.add(face.traffic.load())
+	}
+	return s
+}
