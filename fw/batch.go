@@ -34,6 +34,7 @@ type batch struct {
 	dropped        bool
 	hits           uint64
 	satisfied      uint64
+	aggregated     uint64
 	dram, disk, up latencies
 
 	// Scratch space for the packet in hand.
@@ -153,6 +154,7 @@ func (b *batch) flush() {
 	}
 	c := &b.f.counters
 	take(&c.satisfied, &b.satisfied)
+	take(&c.aggregated, &b.aggregated)
 	c.dram.take(&b.dram)
 	c.disk.take(&b.disk)
 	c.upstream.take(&b.up)

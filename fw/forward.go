@@ -30,6 +30,7 @@ func (b *batch) forward(s *pitShard, e *pitEntry, r *request) {
 	last := e.lastPending(b.now)
 	switch {
 	case last != nil && b.suppressed(last, r, c):
+		b.aggregated++
 	case last == nil && c.kind == randomWalk && b.step(e, r, c):
 	case len(hops) == 0 && last == nil:
 		b.drop(dropNoRoute, 1)

@@ -145,6 +145,7 @@ func (c *latencyCounters) load() Histogram {
 type counters struct {
 	drops                  [dropReasons]atomic.Uint64
 	satisfied, unsatisfied atomic.Uint64
+	aggregated             atomic.Uint64
 	dram, disk, upstream   latencyCounters
 }
 
@@ -155,7 +156,9 @@ type Stats struct {
 	Traffic
 	// Satisfied counts store hits and PIT entries that got Data; Unsatisfied
 	// counts entries that ended without.
-	Satisfied, Unsatisfied        uint64
+	Satisfied, Unsatisfied uint64
+	// Aggregated counts Interests that waited for one already sent upstream.
+	Aggregated                    uint64
 	PITEntries, FIBEntries, Faces int
 	// QueuedBytes wait for slow stream faces.
 	QueuedBytes int
@@ -170,7 +173,7 @@ type Stats struct {
 func (f *Forwarder) Stats() Stats {
 	c := &f.counters
 	s := Stats{
-		Started: f.started, Satisfied: c.satisfied.Load(), Unsatisfied: c.unsatisfied.Load(),
+		Started: f.started, Satisfied: c.satisfied.Load(), Unsatisfied: c.unsatisfied.Load(), Aggregated: c.aggregated.Load(),
 		PITEntries: f.pit.len(), FIBEntries: f.fib.routes.Len(), QueuedBytes: f.budget.Used(),
 		DRAMLatency: c.dram.load(), DiskLatency: c.disk.load(), UpstreamLatency: c.upstream.load(),
 	}
