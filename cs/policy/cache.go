@@ -11,6 +11,8 @@ type Tier struct {
 	AdmissionCost, EvictionCost float64
 	// StorageCost is paid per second for an object of the unit size.
 	StorageCost float64
+	// WriteBudget is the bytes a second that the device may take, or 0 for any.
+	WriteBudget float64
 }
 
 // Move is one change of placement. From is Nowhere for an admission, and To is
@@ -86,6 +88,20 @@ func (c *Cache) Evict(k Key) {
 	}
 }
 
+// tierFor returns the fastest tier, of from and those below it, that is large
+// enough for an object, or Nowhere.
+func (c *Cache) tierFor(o Object, from int) int {
+	for tier := from; tier < len(c.tiers); tier++ {
+		if o.Size <= c.tiers[tier].Capacity {
+			return tier
+		}
+	}
+	return Nowhere
+}
+
+// overfull reports whether a tier has to give up an object.
+func (c *Cache) overfull(tier int) bool { return c.Free(tier) < 0 && c.count[tier] > 0 }
+
 func (c *Cache) add(o Object, tier int) {
 	c.residents[o.Key] = resident{size: o.Size, tier: tier}
 	c.used[tier] += o.Size
@@ -110,4 +126,13 @@ func (c *Cache) record(o Object, from, to int) {
 	}
 	c.moveOf[o.Key] = len(c.moves)
 	c.moves = append(c.moves, Move{Object: o, From: from, To: to})
+}
+
+// share is a multiple of the capacity of all tiers, in bytes.
+func (c *Cache) share(multiple float64) int64 {
+	var total float64
+	for _, t := range c.tiers {
+		total += float64(t.Capacity)
+	}
+	return int64(min(multiple*total, 1<<62))
 }

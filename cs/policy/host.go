@@ -4,11 +4,18 @@ import "time"
 
 // The methods in this file are for the host of a policy, not for the policy.
 
+// A spiller relieves overfull tiers by its own rule, which may move objects to
+// a slower tier where Victim could only lose them.
+type spiller interface{ spill(now time.Duration) }
+
 // Settle evicts the policy's victims until every tier fits, then appends the
 // net moves since the last call to dst.
 func (c *Cache) Settle(now time.Duration, p Policy, dst []Move) []Move {
 	for tier := range c.tiers {
-		for c.Free(tier) < 0 && c.count[tier] > 0 {
+		if s, ok := p.(spiller); ok && c.overfull(tier) {
+			s.spill(now)
+		}
+		for c.overfull(tier) {
 			k := c.victim(now, p, tier)
 			c.Evict(k)
 			p.Forget(k, tier)

@@ -1,45 +1,67 @@
 package policy
 
 import (
-	"fmt"
+	"errors"
 	"math/rand/v2"
-	"strings"
 	"time"
 )
-
-// Config selects a built-in policy and holds the settings of all of them. It
-// has the same keys in a daemon's config and in a scenario.
-type Config struct {
-	Name string `yaml:"name" json:"name"`
-}
-
-// DefaultConfig returns the settings that a daemon starts from.
-func DefaultConfig() Config { return Config{Name: "none"} }
 
 // Env is what a host lends to a policy.
 type Env struct {
 	Cache *Cache
 	Rand  *rand.Rand
+	// Future counts the requests that will be made for an object, anywhere in the
+	// network, from one time until another. Only a simulator has it, and only
+	// "oracle" needs it.
+	Future func(k Key, from, to time.Duration) int
 }
 
-// Names lists the built-in policies.
-func Names() []string { return []string{"none"} }
+// Names lists the policies that a router can run. A simulator also has "oracle".
+func Names() []string {
+	return []string{"lru", "fifo", "random", "tinylfu", "hcm", "pi", "ucache", "mc3", "rc", "none"}
+}
 
-// New builds the policy that cfg names.
+// New builds the policy that cfg names, under its placement. If the result is
+// an io.Closer, the host must close it.
 func New(cfg Config, env Env) (Policy, error) {
-	switch cfg.Name {
-	case "none":
-		return none{}, nil
+	if err := cfg.Validate(); err != nil {
+		return nil, err
 	}
-	return nil, fmt.Errorf("unknown policy %q: choose one of %s", cfg.Name, strings.Join(Names(), ", "))
+	p, err := build(cfg, env)
+	if err != nil {
+		return nil, err
+	}
+	if cfg.Placement == "lce" || KeepsNothing(p) {
+		return p, nil
+	}
+	return newPlaced(p, cfg, env)
 }
 
-// none keeps nothing.
-type none struct{}
-
-func (none) Request(time.Duration, Request) Trail  { return Trail{} }
-func (none) Offer(time.Duration, Arrival) Trail    { return Trail{} }
-func (none) Adopt(time.Duration, Object, int)      {}
-func (none) Forget(Key, int)                       {}
-func (none) Victim(time.Duration, int) (Key, bool) { return 0, false }
-func (none) Tick(time.Duration)                    {}
+func build(cfg Config, env Env) (Policy, error) {
+	switch cfg.Name {
+	case "lru":
+		return newLRU(env.Cache), nil
+	case "fifo":
+		return newFIFO(env.Cache), nil
+	case "random":
+		return newRandom(env), nil
+	case "tinylfu":
+		return newTinyLFU(env.Cache)
+	case "hcm":
+		return newHCM(cfg, env), nil
+	case "pi":
+		return newProbation(env.Cache), nil
+	case "ucache":
+		return newUCache(cfg, env.Cache), nil
+	case "mc3":
+		return newMC3(cfg, env.Cache), nil
+	case "rc":
+		return newReinforced(cfg, env.Cache)
+	case "oracle":
+		if env.Future == nil {
+			return nil, errors.New(`name: "oracle" needs to know the future, so it runs only in the simulator`)
+		}
+		return newOracle(cfg.Oracle, env), nil
+	}
+	return none{}, nil
+}

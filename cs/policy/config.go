@@ -1,0 +1,98 @@
+package policy
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tierfwd/tierfwd/internal/textfile"
+)
+
+// Config selects a built-in policy and holds the settings of all of them. It
+// has the same keys in a daemon's config and in a scenario. Start from
+// [DefaultConfig].
+type Config struct {
+	Name string `yaml:"name" json:"name"`
+	// History bounds how many objects a policy remembers besides those it holds.
+	History int `yaml:"history" json:"history"`
+
+	// Placement picks the routers on a path that may keep an object: "lce",
+	// "lcd", "cl4m", "random", "probcache" or "planned".
+	Placement string `yaml:"placement" json:"placement"`
+	// Centrality is this router's betweenness, for "cl4m".
+	Centrality float64 `yaml:"centrality" json:"centrality"`
+	// TimeWindow is the target time window of "probcache" (T_tw).
+	TimeWindow float64 `yaml:"time_window" json:"time_window"`
+	// Node is this router's name in Plan.
+	Node string    `yaml:"node" json:"node"`
+	Plan []Planned `yaml:"plan" json:"plan,omitempty"`
+
+	HCM    HCMConfig    `yaml:"hcm" json:"hcm"`
+	UCache UCacheConfig `yaml:"ucache" json:"ucache"`
+	MC3    MC3Config    `yaml:"mc3" json:"mc3"`
+	RC     RCConfig     `yaml:"rc" json:"rc"`
+	Oracle OracleConfig `yaml:"oracle" json:"oracle"`
+}
+
+// DefaultConfig returns the settings that a daemon starts from.
+func DefaultConfig() Config {
+	return Config{
+		Name:      "lru",
+		History:   1 << 18,
+		Placement: "lce",
+		TimeWindow:   10,
+		HCM:       HCMConfig{Popularity: 2, Omega: 0.1, Ghost: 1, High: 0.5, Utility: "product"},
+		UCache:    UCacheConfig{Protected: 0.5, Ghost: 1},
+		MC3:       MC3Config{Weight: 0.5, Guard: 2},
+		RC:        RCConfig{Decay: 0.001, Limit: 100},
+		Oracle:    OracleConfig{Period: 24 * time.Hour},
+	}
+}
+
+// UsesNames reports whether the settings go by name prefix. If not, a host may
+// leave [Request.Name] empty.
+func (c Config) UsesNames() bool { return len(c.RC.Contents) > 0 || len(c.Plan) > 0 }
+
+// Validate checks every setting, whichever policy it belongs to. An error
+// starts with the setting's key and a colon.
+func (c Config) Validate() error {
+	_, planErr := c.planned()
+	_, contentsErr := c.RC.periods()
+	return cmp.Or(
+		oneOf("name", "policy", c.Name, append(Names(), "oracle")...),
+		within("history", c.History, 1, 1<<30),
+		oneOf("placement", "placement", c.Placement, "lce", "lcd", "cl4m", "random", "probcache", "planned"),
+		within("centrality", c.Centrality, 0, maxTrailValue),
+		within("time_window", c.TimeWindow, 1e-3, 1e6),
+		planErr,
+		within("hcm.popularity", c.HCM.Popularity, 1, 1<<30),
+		within("hcm.omega", c.HCM.Omega, 0, 1),
+		within("hcm.ghost", c.HCM.Ghost, 0, 1000),
+		within("hcm.high", c.HCM.High, 0, 1),
+		oneOf("hcm.utility", "utility", c.HCM.Utility, "popularity", "distance", "product"),
+		within("ucache.protected", c.UCache.Protected, 0, 1),
+		within("ucache.ghost", c.UCache.Ghost, 0, 1000),
+		within("mc3.weight", c.MC3.Weight, 1e-3, 1),
+		within("mc3.guard", c.MC3.Guard, 1, 1e6),
+		within("rc.limit", c.RC.Limit, 1, 1<<30),
+		within("rc.threshold", c.RC.Threshold, 0, c.RC.Limit-1),
+		within("rc.decay", c.RC.Decay, minDecay, maxDecay),
+		contentsErr,
+		within("oracle.period", c.Oracle.Period, time.Millisecond, 100_000*time.Hour),
+	)
+}
+
+func within[T int | float64 | time.Duration](key string, v, least, most T) error {
+	if v >= least && v <= most {
+		return nil
+	}
+	return fmt.Errorf("%s: %v is not between %v and %v", key, v, least, most)
+}
+
+func oneOf(key, kind, v string, valid ...string) error {
+	if slices.Contains(valid, v) {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", key, textfile.Unknown(kind, v, valid))
+}

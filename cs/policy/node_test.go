@@ -1,0 +1,133 @@
+package policy
+
+import (
+	"io"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// testUnit is the size of an object in these tests, unless one says otherwise.
+const testUnit = 100
+
+// testNode hosts a policy the way a store does.
+type testNode struct {
+	cache  *Cache
+	policy Policy
+	now    time.Duration
+	moves  []Move // since the test last cleared them
+}
+
+// tiersOf returns tiers that hold the given numbers of objects.
+func tiersOf(objects ...int64) (tiers []Tier) {
+	for i, n := range objects {
+		tiers = append(tiers, Tier{Name: string(rune('a' + i)), Capacity: n * testUnit, ReadRate: 1000 / float64(i+1)})
+	}
+	return tiers
+}
+
+func configFor(name string) Config {
+	cfg := DefaultConfig()
+	cfg.Name = name
+	return cfg
+}
+
+type cleaner interface {
+	Fatal(...any)
+	Cleanup(func())
+}
+
+func startNode(t cleaner, cfg Config, tiers []Tier, seed uint64) *testNode {
+	cache := NewCache(tiers, testUnit)
+	p, err := New(cfg, Env{
+		Cache:  cache,
+		Rand:   rand.New(rand.NewPCG(seed, 1)),
+		Future: func(k Key, from, _ time.Duration) int { return int(k+Key(from/time.Hour)) % 10 },
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if c, ok := p.(io.Closer); ok {
+		t.Cleanup(func() { c.Close() })
+	}
+	return &testNode{cache: cache, policy: p}
+}
+
+func (n *testNode) settle() { n.moves = n.cache.Settle(n.now, n.policy, n.moves) }
+
+func (n *testNode) tier(k Key) int {
+	_, tier := n.cache.Find(k)
+	return tier
+}
+
+func (n *testNode) request(r Request) Trail {
+	r.Tier = n.tier(r.Key)
+	defer n.settle()
+	return n.policy.Request(n.now, r)
+}
+
+func (n *testNode) offer(a Arrival) Trail {
+	defer n.settle()
+	return n.policy.Offer(n.now, a)
+}
+
+func (n *testNode) wait(d time.Duration) {
+	n.now += d
+	n.policy.Tick(n.now)
+	n.settle()
+}
+
+// get requests each object, and fetches it from the origin on a miss.
+func (n *testNode) get(keys ...Key) {
+	for _, k := range keys {
+		testPath{n}.get(Request{Key: k}, testUnit)
+	}
+}
+
+// expect checks the tier of the objects 1, 2, 3...
+func (n *testNode) expect(t *testing.T, tiers ...int) {
+	t.Helper()
+	for i, want := range tiers {
+		if got := n.tier(Key(i + 1)); got != want {
+			t.Errorf("object %d is in tier %d, want %d", i+1, got, want)
+		}
+	}
+}
+
+// testPath is a line of nodes from the reader to the origin, on links of cost 1.
+type testPath []*testNode
+
+func startPath(t cleaner, n int, cfg Config, tiers []Tier) (path testPath) {
+	for i := range n {
+		path = append(path, startNode(t, cfg, tiers, uint64(i)))
+	}
+	return path
+}
+
+// get returns the trail that reaches the reader.
+func (p testPath) get(r Request, size int64) Trail {
+	if len(p) == 0 {
+		return Trail{}
+	}
+	hit := p[0].tier(r.Key) != Nowhere
+	if r.Trail = p[0].request(r); hit {
+		return r.Trail
+	}
+	return p[0].offer(Arrival{Object: Object{r.Key, size}, Trail: p[1:].get(r, size), Asked: r.Trail, LinkCost: 1})
+}
+
+// holders has an x for each node that holds an object, and a dot for the rest.
+func (p testPath) holders(k Key) (s string) {
+	for _, n := range p {
+		if n.tier(k) == Nowhere {
+			s += "."
+		} else {
+			s += "x"
+		}
+	}
+	return s
+}
+
+func named(k Key, uri string) Request { return Request{Key: k, Name: ndn.MustParseName(uri)} }
