@@ -70,7 +70,7 @@ func mix(x uint64) uint64 {
 
 // Config chooses a workload.
 type Config struct {
-	// Kind is "zipf" unless a trace file is named.
+	// Kind is "zipf", "mix" or "video", unless a trace file is named.
 	Kind string `yaml:"kind"`
 	// Duration is the time in which requests are made. A trace has its own.
 	Duration time.Duration `yaml:"duration"`
@@ -87,6 +87,8 @@ type Config struct {
 	Zipf  float64 `yaml:"zipf"`
 	Shift Shift   `yaml:"shift"`
 	Trace Trace   `yaml:"trace"`
+	Mix   Mix     `yaml:"mix"`
+	Video Video   `yaml:"video"`
 }
 
 // DefaultConfig returns the settings that a scenario starts from.
@@ -94,6 +96,7 @@ func DefaultConfig() Config {
 	return Config{
 		Kind: "zipf", Duration: 100 * time.Second, Rate: 10, Objects: 1000, Size: 64 * units.KB, Zipf: 0.75,
 		Shift: Shift{Fraction: 1}, Trace: Trace{TimeUnit: time.Second},
+		Mix: Mix{Group: "B", Locality: 0.5, Window: 1000}, Video: Video{Day: 24 * time.Hour, Movies: 0.2},
 	}
 }
 
@@ -121,7 +124,10 @@ func (c Config) Check() (key string, err error) {
 	case c.Trace.TimeUnit <= 0:
 		return "trace.time_unit", errors.New("must be above 0")
 	}
-	return "", nil
+	if key, err := c.Mix.check(); err != nil {
+		return key, err
+	}
+	return c.Video.check()
 }
 
 // New builds the workload. The settings must have passed Check.
@@ -132,8 +138,12 @@ func (c Config) New(env Env) (Workload, error) {
 	switch c.Kind {
 	case "zipf":
 		return newZipf(c, env)
+	case "mix":
+		return newMixed(c, env)
+	case "video":
+		return newLibrary(c, env)
 	case "trace":
 		return nil, errors.New("a trace needs workload.trace.file")
 	}
-	return nil, textfile.Unknown("kind", c.Kind, []string{"zipf", "trace"})
+	return nil, textfile.Unknown("kind", c.Kind, []string{"zipf", "mix", "video", "trace"})
 }
