@@ -1,0 +1,71 @@
+package vipd
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// BenchmarkSlot times the work at a slot's boundary. A million objects all have
+// a backlog and eight next hops, whose neighbours report long queues. They
+// compete for two tiers at ω > 0, and a tenth of them is asked for in each slot.
+func BenchmarkSlot(b *testing.B) {
+	const objects, neighbors, size = 1_000_000, 8, 1 << 20
+	s := DefaultSettings()
+	s.MaxObjects = 2 * objects
+	capacities := map[uint64]float64{}
+	for face := range uint64(neighbors) {
+		capacities[face] = defaultCapacity
+	}
+	cfg := Config{
+		Settings: s,
+		Rules:    Rules{Omega: 1, SharedRate: true, SharedLinks: true},
+		Key:      []byte("secret"),
+		Tiers:    []Tier{{10_000 * size, 10e9, 4, 2}, {500_000 * size, 1e9, 2, 1}},
+		NextHops: func(_ ndn.Name, dst []uint64) []uint64 { return append(dst, 0, 1, 2, 3, 4, 5, 6, 7) },
+		Send:     func(uint64, []byte) {},
+	}
+	x := newExchange(cfg)
+	x.configure(cfg, capacities)
+	random, name := rand.New(rand.NewPCG(1, 2)), ndn.MustParseName("/bench/some/object/v=1")
+	for key := range uint64(objects) {
+		x.plane.Receive(key, name, size, 5+10*random.Float64())
+	}
+	for _, n := range x.neighbors {
+		x.setState(n, Alive)
+		for range 128 {
+			n.counts[random.Uint64N(objects)] = 20
+		}
+	}
+	next := uint64(0)
+	ask := func() {
+		for range objects / 10 {
+			next = (next + 618_033) % objects
+			x.plane.Demand(next, name, size)
+		}
+		x.plane.Tables().Changes(func(uint64, float64) {})
+	}
+	var now time.Time
+	for range 15 { // until the windows are full
+		ask()
+		x.step(now)
+	}
+
+	var worst time.Duration
+	b.ReportAllocs()
+	for b.Loop() {
+		b.StopTimer()
+		ask()
+		b.StartTimer()
+		start := time.Now()
+		x.step(now)
+		worst = max(worst, time.Since(start))
+	}
+	if tracked := x.plane.Totals().Objects; tracked != objects {
+		b.Fatalf("%d objects are tracked", tracked)
+	}
+	b.ReportMetric(b.Elapsed().Seconds()/float64(b.N)/s.Slot.Seconds(), "of-slot")
+	b.ReportMetric(worst.Seconds()/s.Slot.Seconds(), "worst-of-slot")
+}
