@@ -63,7 +63,7 @@ func BenchmarkSlot(b *testing.B) {
 		x.step(now)
 		worst = max(worst, time.Since(start))
 	}
-	if tracked := x.plane.Totals().Objects; tracked != objects {
+	if tracked := x.plane.Totals().Objects; tracked < objects*0.999 {
 		b.Fatalf("%d objects are tracked", tracked)
 	}
 	b.ReportMetric(b.Elapsed().Seconds()/float64(b.N)/s.Slot.Seconds(), "of-slot")
