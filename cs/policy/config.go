@@ -16,6 +16,9 @@ type Config struct {
 	Name string `yaml:"name" json:"name"`
 	// History bounds how many objects a policy remembers besides those it holds.
 	History int `yaml:"history" json:"history"`
+	// Omega weighs the tiers' admission and eviction costs against performance
+	// (ω), for "vip", "vip-paper" and "lfu".
+	Omega float64 `yaml:"omega" json:"omega"`
 
 	// Placement picks the routers on a path that may keep an object: "lce",
 	// "lcd", "cl4m", "random", "probcache" or "planned".
@@ -28,6 +31,7 @@ type Config struct {
 	Node string    `yaml:"node" json:"node"`
 	Plan []Planned `yaml:"plan" json:"plan,omitempty"`
 
+	VIP    VIPConfig    `yaml:"vip" json:"vip"`
 	HCM    HCMConfig    `yaml:"hcm" json:"hcm"`
 	UCache UCacheConfig `yaml:"ucache" json:"ucache"`
 	MC3    MC3Config    `yaml:"mc3" json:"mc3"`
@@ -38,15 +42,19 @@ type Config struct {
 // DefaultConfig returns the settings that a daemon starts from.
 func DefaultConfig() Config {
 	return Config{
-		Name:      "lru",
-		History:   1 << 18,
-		Placement: "lce",
-		TimeWindow:   10,
-		HCM:       HCMConfig{Popularity: 2, Omega: 0.1, Ghost: 1, High: 0.5, Utility: "product"},
-		UCache:    UCacheConfig{Protected: 0.5, Ghost: 1},
-		MC3:       MC3Config{Weight: 0.5, Guard: 2},
-		RC:        RCConfig{Decay: 0.001, Limit: 100},
-		Oracle:    OracleConfig{Period: 24 * time.Hour},
+		Name:       "vip",
+		History:    1 << 18,
+		Placement:  "lce",
+		TimeWindow: 10,
+		VIP: VIPConfig{
+			Immediate: true, Promote: true, SharedRate: true, SharedLinks: true,
+			Margin: 1.3, HalfLife: 10, Relayed: 0.1, Patience: 100 * time.Millisecond,
+		},
+		HCM:    HCMConfig{Popularity: 2, Omega: 0.1, Ghost: 1, High: 0.5, Utility: "product"},
+		UCache: UCacheConfig{Protected: 0.5, Ghost: 1},
+		MC3:    MC3Config{Weight: 0.5, Guard: 2},
+		RC:     RCConfig{Decay: 0.001, Limit: 100},
+		Oracle: OracleConfig{Period: 24 * time.Hour},
 	}
 }
 
@@ -66,6 +74,11 @@ func (c Config) Validate() error {
 		within("centrality", c.Centrality, 0, maxTrailValue),
 		within("time_window", c.TimeWindow, 1e-3, 1e6),
 		planErr,
+		within("omega", c.Omega, 0, 1e12),
+		within("vip.margin", c.VIP.Margin, 1, 100),
+		within("vip.half_life", c.VIP.HalfLife, 0.1, 1e6),
+		within("vip.relayed", c.VIP.Relayed, 0, 1),
+		within("vip.patience", c.VIP.Patience, 0, time.Hour),
 		within("hcm.popularity", c.HCM.Popularity, 1, 1<<30),
 		within("hcm.omega", c.HCM.Omega, 0, 1),
 		within("hcm.ghost", c.HCM.Ghost, 0, 1000),

@@ -165,7 +165,7 @@ func TestEveryPolicyRepeatsItself(t *testing.T) {
 
 func TestEveryPolicyUsesEveryTier(t *testing.T) {
 	everyPolicy(t, func(t *testing.T, cfg Config) {
-		if cfg.Name == "none" {
+		if cfg.Name == "none" || cfg.Name == "vip-paper" { // the second needs a plane
 			return
 		}
 		node := startNode(t, cfg, tiersOf(5, 10, 20), 1)

@@ -10,6 +10,8 @@ import (
 type Env struct {
 	Cache *Cache
 	Rand  *rand.Rand
+	// Scores are those of the node's virtual plane, for "vip" and "vip-paper".
+	Scores Scores
 	// Future counts the requests that will be made for an object, anywhere in the
 	// network, from one time until another. Only a simulator has it, and only
 	// "oracle" needs it.
@@ -18,7 +20,7 @@ type Env struct {
 
 // Names lists the policies that a router can run. A simulator also has "oracle".
 func Names() []string {
-	return []string{"lru", "fifo", "random", "tinylfu", "hcm", "pi", "ucache", "mc3", "rc", "none"}
+	return []string{"vip", "vip-paper", "lru", "fifo", "random", "lfu", "tinylfu", "hcm", "pi", "ucache", "mc3", "rc", "none"}
 }
 
 // New builds the policy that cfg names, under its placement. If the result is
@@ -39,6 +41,10 @@ func New(cfg Config, env Env) (Policy, error) {
 
 func build(cfg Config, env Env) (Policy, error) {
 	switch cfg.Name {
+	case "vip", "vip-paper":
+		return newVIP(cfg, env), nil
+	case "lfu":
+		return newLFU(cfg, env.Cache), nil
 	case "lru":
 		return newLRU(env.Cache), nil
 	case "fifo":

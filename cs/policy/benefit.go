@@ -1,0 +1,255 @@
+package policy
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/policy/internal/order"
+)
+
+// scorer is how a policy values objects for [benefit].
+type scorer interface {
+	// rank orders objects. The policy calls rerank when a resident's changes.
+	rank(k Key) float64
+	// worth is the score of a rank: per second of a tier's rate, what holding the
+	// object gains. It rises with the rank.
+	worth(rank float64) float64
+	// bar is the score that it takes to displace an object of that rank.
+	bar(rank float64, tier int) float64
+	// moved notes that an object has entered or left the node.
+	moved(k Key, held bool)
+}
+
+// benefit places objects by the cache benefit of Mutlu and Yeh, equation (25).
+// A request is worth its object's bytes, so scores compare per byte as they are,
+// while the cost of a move is spread over the bytes moved.
+type benefit struct {
+	cache  *Cache
+	scorer scorer
+	omega  float64
+	heaps  []order.Heap[Key] // by tier
+	// displaced wait to be offered again.
+	displaced []rankedObject
+}
+
+type rankedObject struct {
+	Object
+	rank float64
+}
+
+func newBenefit(cfg Config, c *Cache, s scorer) benefit {
+	return benefit{cache: c, scorer: s, omega: cfg.Omega, heaps: make([]order.Heap[Key], len(c.tiers))}
+}
+
+// Retune applies a new ω to a running policy, and reports whether the policy has
+// one. Like the policy's methods, it must not run concurrently with them.
+func Retune(p Policy, cfg Config) bool {
+	if outer, ok := p.(*placed); ok {
+		p = outer.Policy
+	}
+	inner, ok := p.(interface{ setOmega(float64) })
+	if ok {
+		inner.setOmega(cfg.Omega)
+	}
+	return ok
+}
+
+func (b *benefit) setOmega(omega float64) { b.omega = omega }
+
+// rate is a tier's read rate in objects a second. A rate that is not known yet
+// counts as slow, and an unlimited one as merely vast.
+func (b *benefit) rate(tier int) float64 {
+	return min(max(b.cache.tiers[tier].ReadRate, 1), 1e18) / float64(b.cache.unit)
+}
+
+func (b *benefit) cost(o Object, perObject float64) float64 {
+	return b.omega * perObject * float64(b.cache.unit) / float64(max(o.Size, 1))
+}
+
+// gain is the cache benefit of putting an object with that score in a tier.
+func (b *benefit) gain(o Object, score float64, tier int) float64 {
+	t := &b.cache.tiers[tier]
+	if o.Size > t.Capacity {
+		return math.Inf(-1)
+	}
+	if o.Size <= b.cache.Free(tier) {
+		return b.rate(tier)*score - b.cost(o, t.AdmissionCost)
+	}
+	_, weakest, _ := b.heaps[tier].Min()
+	return b.rate(tier)*(score-b.scorer.bar(weakest, tier)) - b.cost(o, t.AdmissionCost+t.EvictionCost)
+}
+
+// best returns the tier in [from, to) with the greatest benefit above least.
+func (b *benefit) best(o Object, score float64, from, to int, least float64) int {
+	best := Nowhere
+	for tier := from; tier < to; tier++ {
+		if gain := b.gain(o, score, tier); gain > least {
+			best, least = tier, gain
+		}
+	}
+	return best
+}
+
+// Offer implements [Policy].
+func (b *benefit) Offer(_ time.Duration, a Arrival) Trail {
+	if _, tier := b.cache.Find(a.Key); tier == Nowhere && b.admit(rankedObject{a.Object, b.scorer.rank(a.Key)}, 0) {
+		b.scorer.moved(a.Key, true)
+		b.reoffer()
+	}
+	return Trail{}
+}
+
+// admit places an object that is in no heap, in its best tier from that one down.
+func (b *benefit) admit(o rankedObject, from int) bool {
+	for score := b.scorer.worth(o.rank); ; {
+		tier := b.best(o.Object, score, from, len(b.heaps), 0)
+		if tier == Nowhere {
+			return false
+		}
+		if b.enter(o, score, tier) {
+			return true
+		}
+		from = tier + 1
+	}
+}
+
+// enter puts an object in a tier if the objects that it beats leave it room.
+func (b *benefit) enter(o rankedObject, score float64, tier int) bool {
+	heap, first := &b.heaps[tier], len(b.displaced)
+	for room := b.cache.Free(tier); room < o.Size; {
+		k, rank, ok := heap.Min()
+		if !ok || score <= b.scorer.bar(rank, tier) {
+			for _, spared := range b.displaced[first:] {
+				heap.Set(spared.Key, spared.rank)
+			}
+			b.displaced = b.displaced[:first]
+			return false
+		}
+		victim, _ := b.cache.Find(k)
+		heap.Remove(k)
+		b.displaced = append(b.displaced, rankedObject{victim, rank})
+		room += victim.Size
+	}
+	for _, victim := range b.displaced[first:] {
+		b.cache.Evict(victim.Key)
+	}
+	b.cache.Place(o.Object, tier)
+	heap.Set(o.Key, o.rank)
+	return true
+}
+
+// reoffer treats displaced objects as arrivals, the best first. The chain ends,
+// because an object displaces only those that score less.
+func (b *benefit) reoffer() {
+	for len(b.displaced) > 0 {
+		o := b.displaced[len(b.displaced)-1]
+		b.displaced = b.displaced[:len(b.displaced)-1]
+		if !b.admit(o, 0) {
+			b.scorer.moved(o.Key, false)
+		}
+	}
+}
+
+// promote moves a resident to a faster tier, if that is worth the cost of all the
+// moves: its own two, and two for an object that takes its place.
+func (b *benefit) promote(k Key, from int) {
+	if from == 0 {
+		return
+	}
+	o, _ := b.cache.Find(k)
+	rank := b.scorer.rank(k)
+	score, t := b.scorer.worth(rank), &b.cache.tiers[from]
+	to := b.best(o, score, 0, from, b.cost(o, t.EvictionCost+t.AdmissionCost))
+	if to != Nowhere && b.rate(to) > b.rate(from) && b.enter(rankedObject{o, rank}, score, to) {
+		b.heaps[from].Remove(k)
+		b.reoffer()
+	}
+}
+
+// rerank notes that an object's rank may have changed, and returns its tier.
+func (b *benefit) rerank(k Key) int {
+	_, tier := b.cache.Find(k)
+	if tier != Nowhere {
+		b.heaps[tier].Set(k, b.scorer.rank(k))
+	}
+	return tier
+}
+
+func (b *benefit) spill(time.Duration) {
+	for tier := range b.heaps {
+		for b.cache.overfull(tier) {
+			k, rank, _ := b.heaps[tier].Min()
+			o, _ := b.cache.Find(k)
+			b.heaps[tier].Remove(k)
+			b.cache.Evict(k)
+			if !b.admit(rankedObject{o, rank}, tier+1) {
+				b.scorer.moved(k, false)
+			}
+			b.reoffer()
+		}
+	}
+}
+
+// Victim implements [Policy].
+func (b *benefit) Victim(_ time.Duration, tier int) (Key, bool) {
+	k, _, ok := b.heaps[tier].Min()
+	return k, ok
+}
+
+// Forget implements [Policy].
+func (b *benefit) Forget(k Key, tier int) {
+	b.heaps[tier].Remove(k)
+	b.scorer.moved(k, false)
+}
+
+// explain accounts for an object. shown turns a rank into the policy's own unit.
+func (b *benefit) explain(o Object, unit string, shown func(rank float64) float64) Explanation {
+	rank := b.scorer.rank(o.Key)
+	e := Explanation{Score: shown(rank)}
+	if _, tier := b.cache.Find(o.Key); tier != Nowhere {
+		_, weakest, _ := b.heaps[tier].Min()
+		e.Reason = fmt.Sprintf("held in %s with %.3g %s; the lowest there has %.3g",
+			b.cache.tiers[tier].Name, e.Score, unit, shown(weakest))
+		return e
+	}
+	score := b.scorer.worth(rank)
+	if tier := b.best(o, score, 0, len(b.heaps), 0); tier != Nowhere {
+		e.Reason = fmt.Sprintf("not held; with %.3g %s it would enter %s, at a cache benefit of %.3g",
+			e.Score, unit, b.cache.tiers[tier].Name, b.gain(o, score, tier))
+	} else {
+		e.Reason = fmt.Sprintf("not held; with %.3g %s no tier offers it a positive cache benefit", e.Score, unit)
+	}
+	return e
+}
+
+// tally keeps a figure for every resident, and for the others most lately asked
+// for, up to a limit.
+type tally struct {
+	lists *order.Lists[Key, float64]
+	limit int
+}
+
+// The lists of a tally.
+const (
+	tallyHeld = iota
+	tallyAbsent
+)
+
+func newTally(limit int) tally { return tally{order.NewLists[Key, float64](2), limit} }
+
+func (t tally) get(k Key) (figure float64, known bool) {
+	if v, _ := t.lists.Find(k); v != nil {
+		return *v, true
+	}
+	return 0, false
+}
+
+func (t tally) set(k Key, figure float64, held bool) {
+	if held {
+		*t.lists.Push(tallyHeld, k, 0) = figure
+		return
+	}
+	*t.lists.Push(tallyAbsent, k, 0) = figure
+	t.lists.Trim(tallyAbsent, t.limit, math.MaxInt64)
+}
