@@ -1,0 +1,61 @@
+version: 1
+title: HCM on GARR
+description: >-
+  The setting of Chao and Han, "A Hierarchical Cache Architecture-Oriented Cache
+  Management Scheme for Information-Centric Networking". The 27 caches together
+  hold 5% of the catalogue, with ten times as much disk as DRAM. The paper gives
+  no catalogue size, request rate or link delay.
+
+topology: {kind: garr}
+link: {rate: 1Gbit/s, delay: 2ms}
+tiers:
+  - {name: dram, capacity: 10 objects}
+  - {name: disk, capacity: 100 objects}
+strategy: best-route
+workload:
+  kind: mix
+  mix: {group: B}
+  objects: 59400
+  size: 2MB
+  zipf: 0.75
+  rate: 2
+  duration: 2h
+  warmup: 1h
+
+policies: [lru, lfu, pi, ucache, hcm]
+seeds: 5
+
+figures:
+  - {name: hit-ratio, title: Hit ratio, y: hit_ratio}
+  - {name: link-load, title: Link load, y: link_load}
+  - {name: disk-writes, title: Disk writes, y: disk_writes}
+
+experiments:
+  - name: mixes
+    title: Traffic groups (figure 4)
+    sweep: [{name: traffic group, key: workload.mix.group, values: [A, B, C, D]}]
+    figures: &figures
+      - {name: hit-ratio, title: Hit ratio, y: hit_ratio}
+      - {name: link-load, title: Link load, y: link_load}
+      - {name: disk-writes, title: Disk writes, y: disk_writes}
+
+  - name: placements
+    title: Placements (figure 6)
+    sweep: [{name: placement, key: policy.placement, values: [lce, lcd, cl4m, random, probcache]}]
+    figures: *figures
+
+  - name: capacity-b
+    title: Capacity under traffic group B (figures 7a to 9a)
+    sweep: &capacities
+      - name: capacity (% of the catalogue)
+        steps:
+          - {label: "1", set: {tiers.dram.capacity: 2 objects, tiers.disk.capacity: 20 objects}}
+          - {label: "5", set: {tiers.dram.capacity: 10 objects, tiers.disk.capacity: 100 objects}}
+          - {label: "10", set: {tiers.dram.capacity: 20 objects, tiers.disk.capacity: 200 objects}}
+    figures: *figures
+
+  - name: capacity-c
+    title: Capacity under traffic group C (figures 7b to 9b)
+    set: {workload.mix.group: C}
+    sweep: *capacities
+    figures: *figures

@@ -1,0 +1,44 @@
+version: 1
+title: MC3 on a tree of caches
+description: >-
+  The setting of the paper that introduced MC3 (MinCostCloudCache, IFIP
+  Networking 2016). Three leaves and a root cache 21 days of video: 300 new titles
+  and about 80,000 requests a day. Results cover the last 14 days.
+
+topology: {kind: tree, fanout: [1, 3]}
+link: {delay: 50ms, cost: 1}
+consumer: {delay: 20ms}
+# Moving a video over a link costs as much as storing it for 10,000 seconds.
+tiers: [{name: cache, capacity: 150 objects, storage_cost: 0.0001}]
+workload: {kind: video, objects: 6300, size: 1GB, zipf: 0.7, rate: 0.3086, duration: 21d, warmup: 7d}
+interval: 1d
+sim: {tick: 1m}
+
+policies: [lru, lfu, mc3, oracle]
+seeds: 3
+
+figures: &daily
+  - {name: daily-delay, title: Delay by day, y: mean_delay_s, x: time}
+  - {name: transport-cost, title: Transport cost, y: transport_cost, relative_to: mc3}
+  - {name: storage-cost, title: Storage cost, y: storage_cost, relative_to: mc3}
+  - {name: occupancy, title: Occupancy, y: occupancy}
+  - {name: requests, title: Requests by day, y: requests, x: time}
+
+experiments:
+  - name: dear-storage
+    title: Transport to storage at 2,000:1 (figure 4)
+    set: {tiers.cache.storage_cost: 0.0005}
+    figures: *daily
+
+  - name: capacity
+    title: Cache size at 2,000:1 (figure 5)
+    set: {tiers.cache.storage_cost: 0.0005}
+    sweep: [{name: cache size, key: tiers.cache.capacity, values: [75 objects, 150 objects, 225 objects, 300 objects]}]
+    figures:
+      - {name: delay, title: Delay, y: mean_delay_s, relative_to: mc3}
+      - {name: total-cost, title: Total cost, y: total_cost, relative_to: mc3}
+
+  - name: popularity
+    title: Popularity at 10,000:1 (figure 6)
+    sweep: [{name: Zipf exponent, key: workload.zipf, values: [0.7, 0.85, 1.0]}]
+    figures: [{name: delay, title: Delay, y: mean_delay_s}]
