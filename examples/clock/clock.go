@@ -7,8 +7,8 @@ import (
 	"github.com/tierfwd/tierfwd/cs/policy"
 )
 
-// clock keeps objects in the first tier, in order of arrival. One that has had
-// a hit gets a second turn.
+// clock runs a store of one tier. Objects leave in order of arrival, but one
+// that has had a hit gets a second turn.
 type clock struct {
 	cache *policy.Cache
 	queue list.List // of policy.Key

@@ -22,9 +22,14 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	for i, name := range []string{"/a", "/b", "/c", "/a", "/d"} {
-		if err := fetch(store, ndn.MustParseName(name), uint64(i+1)); err != nil {
+	for i, uri := range []string{"/a", "/b", "/c", "/a", "/d"} {
+		name := ndn.MustParseName(uri)
+		if err := fetch(store, name, uint64(i+1)); err != nil {
 			log.Fatal(err)
+		}
+		// The policy runs off the packet path, a moment later.
+		for store.Explain(name).Tier == "" {
+			time.Sleep(time.Millisecond)
 		}
 	}
 	for _, name := range []string{"/a", "/b", "/c", "/d"} {
