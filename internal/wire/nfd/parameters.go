@@ -182,5 +182,5 @@ func (r *Response) Err() error {
 	if r.Status < StatusMalformed {
 		return nil
 	}
-	return fmt.Errorf("the forwarder answered %d %q", r.Status, r.Text)
+	return fmt.Errorf("refused with status %d: %q", r.Status, r.Text)
 }

@@ -1,0 +1,172 @@
+// Package mgmt gives a forwarder NFD's management protocol and a RIB, so that
+// existing applications, tools and routing daemons work with it.
+//
+// Management is an application on an in-process face. The packet path only
+// queues its Interests (queue.go); they are answered elsewhere (dispatch.go).
+// A command has taken effect by the time it is answered. Signatures are not
+// checked: whoever can open a local face can manage the router.
+package mgmt
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/fw"
+	"github.com/tierfwd/tierfwd/internal/wire/lp"
+	"github.com/tierfwd/tierfwd/internal/wire/nfd"
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// DefaultMaxRoutes is the default of [Config].MaxRoutes.
+const DefaultMaxRoutes = 1 << 20
+
+// Config sets up a Manager. The zero value works.
+type Config struct {
+	// Version follows the product's name in the general status.
+	Version string
+	Logger  *slog.Logger
+	// MaxRoutes bounds the RIB.
+	MaxRoutes int
+	// RemoteRegistration lets anyone one hop away register routes to themselves,
+	// under /localhop/nfd.
+	RemoteRegistration bool
+	// NoReadvertise keeps routes of OriginClient from the routing daemon.
+	NoReadvertise bool
+	// NoCongestionMarking sets the default for faces that commands create.
+	NoCongestionMarking bool
+	// Datasets are served to local faces at /localhost/nfd/tierfwd/<key>.
+	Datasets map[string]Dataset
+}
+
+// Dataset returns a snapshot, and may be called concurrently. The argument is
+// the name that the component after the key holds, if there is one.
+type Dataset func(argument ndn.Name) ([]byte, error)
+
+// Manager answers management Interests. Its methods may run concurrently.
+type Manager struct {
+	cfg   Config
+	fw    *fw.Forwarder
+	store *cs.Store
+	face  *fw.Face
+	// local and remote are the prefixes that it serves.
+	local, remote ndn.Name
+	commands      map[string]command
+	datasets      map[string]dataset
+
+	queue      queue
+	routes     routes
+	advertiser advertiser
+	snapshots  snapshots
+	events     events
+	capacity   capacity
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	unwatch func()
+	running sync.WaitGroup
+}
+
+// Start attaches management to a forwarder and the store that it uses. Call it
+// before anything else attaches, so that management is face 1.
+func Start(f *fw.Forwarder, store *cs.Store, cfg Config) (*Manager, error) {
+	if cfg.MaxRoutes < 0 {
+		return nil, fmt.Errorf("the limit on routes is negative: %d", cfg.MaxRoutes)
+	}
+	cfg.MaxRoutes = cmp.Or(cfg.MaxRoutes, DefaultMaxRoutes)
+	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
+	m := &Manager{
+		cfg: cfg, fw: f, store: store,
+		local: ndn.MustParseName(nfd.LocalPrefix), remote: ndn.MustParseName(nfd.RemotePrefix),
+	}
+	m.commands, m.datasets = m.commandTable(), m.datasetTable()
+	m.queue = queue{serve: m.serve, waiting: map[uint64][]*request{}}
+	m.events.happened = newSignal()
+	m.advertiser.init(m)
+	m.routes.init(m)
+
+	var err error
+	if m.face, err = f.Attach(fw.FaceOptions{LocalFields: true}, m.receive); err != nil {
+		return nil, fmt.Errorf("cannot attach management: %w", err)
+	}
+	m.ctx, m.cancel = context.WithCancel(context.Background())
+	m.unwatch = f.WatchFaces(m.onFaceEvent)
+	m.running.Go(m.keepHouse)
+	m.running.Go(m.advertiser.run)
+	for _, prefix := range m.prefixes() {
+		if err := f.AddNextHop(prefix, fw.NextHop{Face: m.face.ID()}); err != nil {
+			m.Close()
+			return nil, fmt.Errorf("cannot route %v to management: %w", prefix, err)
+		}
+	}
+	return m, nil
+}
+
+// Close stops management and waits for its goroutines. The next hops that
+// routes have produced stay in the FIB.
+func (m *Manager) Close() {
+	for _, prefix := range m.prefixes() {
+		m.fw.RemoveNextHop(prefix, m.face.ID())
+	}
+	m.unwatch()
+	m.cancel()
+	m.queue.close()
+	m.running.Wait()
+	m.face.Close()
+}
+
+func (m *Manager) prefixes() []ndn.Name {
+	if m.cfg.RemoteRegistration {
+		return []ndn.Name{m.local, m.remote}
+	}
+	return []ndn.Name{m.local}
+}
+
+// receive runs on the packet path.
+func (m *Manager) receive(wire []byte) {
+	var frame lp.Frame
+	if frame.Decode(bytes.Clone(wire)) != nil || len(frame.Fragment) == 0 {
+		return
+	}
+	if frame.Nack || frame.Fragment[0] == ndn.TypeData {
+		m.advertiser.receive(&frame)
+		return
+	}
+	r := &request{face: frame.IncomingFace, nextEvent: m.events.count.Load()}
+	if r.Decode(frame.Fragment) == nil && !m.queue.push(r) {
+		m.nack(r, lp.Congestion)
+	}
+}
+
+// onFaceEvent runs while the face table is locked.
+func (m *Manager) onFaceEvent(kind fw.FaceEventKind, face fw.FaceStatus) {
+	if kind == fw.FaceDestroyed {
+		m.routes.faceClosed(face.ID)
+	}
+	m.events.add(nfd.FaceEvent{Kind: nfd.EventKind(kind), Face: describe(face)})
+}
+
+// keepHouse does what no request asks for.
+func (m *Manager) keepHouse() {
+	sweep := time.NewTicker(snapshotLifetime)
+	defer sweep.Stop()
+	defer m.routes.expiry.Stop()
+	for {
+		select {
+		case <-m.ctx.Done():
+			return
+		case <-m.events.happened:
+			m.publishEvents()
+			m.routes.tidy()
+		case <-m.routes.expiry.C:
+			m.routes.tidy()
+		case now := <-sweep.C:
+			m.snapshots.expire(now)
+		}
+	}
+}

@@ -1,0 +1,88 @@
+package mgmt
+
+import (
+	"sync"
+
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// Limits on the Interests that wait for management.
+const (
+	maxQueued        = 8192
+	maxQueuedPerFace = 2048
+)
+
+// request is an Interest for management, which owns its bytes.
+type request struct {
+	ndn.Interest
+	face uint64
+	// nextEvent numbers the first face event after the request arrived.
+	nextEvent uint64
+}
+
+// queue carries requests off the packet path. A face with requests has one
+// goroutine that serves them in order, so a client that floods management, or
+// waits for a connection or a disk, delays only itself.
+type queue struct {
+	serve   func(*request)
+	running sync.WaitGroup
+
+	mu      sync.Mutex
+	waiting map[uint64][]*request // has a face's key while its goroutine runs
+	total   int
+	closed  bool
+}
+
+// push reports whether there was room. It never waits.
+func (q *queue) push(r *request) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	own, served := q.waiting[r.face]
+	if q.closed || q.total >= maxQueued || len(own) >= maxQueuedPerFace {
+		return false
+	}
+	q.waiting[r.face] = append(own, r)
+	q.total++
+	if face := r.face; !served {
+		q.running.Go(func() {
+			for next := q.pop(face); next != nil; next = q.pop(face) {
+				q.serve(next)
+			}
+		})
+	}
+	return true
+}
+
+func (q *queue) pop(face uint64) *request {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	own := q.waiting[face]
+	if q.closed || len(own) == 0 {
+		delete(q.waiting, face)
+		return nil
+	}
+	r := own[0]
+	own[0], q.waiting[face] = nil, own[1:]
+	q.total--
+	return r
+}
+
+// close drops what waits, and returns when nothing is being served.
+func (q *queue) close() {
+	q.mu.Lock()
+	q.closed = true
+	q.mu.Unlock()
+	q.running.Wait()
+}
+
+// signal wakes a goroutine. Raising it never waits.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}
