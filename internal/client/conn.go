@@ -51,6 +51,15 @@ type Conn struct {
 // When socket is empty it uses NDN_CLIENT_TRANSPORT, or else client.conf, or
 // else tries [SystemSocket] and [UserSocket].
 func Dial(ctx context.Context, socket string) (*Conn, error) {
+	stream, err := DialStream(ctx, socket)
+	if err != nil {
+		return nil, err
+	}
+	return NewConn(stream), nil
+}
+
+// DialStream is [Dial] for callers that do their own framing.
+func DialStream(ctx context.Context, socket string) (net.Conn, error) {
 	endpoints, err := locate(socket, clientConfFiles())
 	if err != nil {
 		return nil, err
@@ -60,7 +69,7 @@ func Dial(ctx context.Context, socket string) (*Conn, error) {
 	for _, e := range endpoints {
 		stream, err := dialer.DialContext(ctx, e.network, e.address)
 		if err == nil {
-			return NewConn(stream), nil
+			return stream, nil
 		}
 		if cause, ok := errors.AsType[*os.SyscallError](err); ok {
 			err = cause.Err
