@@ -1,0 +1,90 @@
+package fw
+
+import (
+	"encoding/binary"
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/fw/internal/transport"
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+const segments = 128
+
+// reader asks for one object after another, in batches, from a producer of its own.
+type reader struct {
+	down, up        *Face
+	batch           *batch
+	interests, data [][]byte
+	// at is where the object's number lies in an Interest and in a Data.
+	at       [2]int
+	received int
+}
+
+func (r *rig) newReader(id uint64) *reader {
+	rd := &reader{batch: r.newBatch()}
+	rd.down = must(r.addFace(&Face{local: true}, FaceOptions{}, transport.Func(func([]byte) { rd.received++ })))
+	rd.up = must(r.addFace(&Face{local: true}, FaceOptions{}, transport.Func(func([]byte) {})))
+	prefix := ndn.MustParseName("/p").Append(ndn.Number(ndn.TypeSequence, id))
+	must(0, r.AddNextHop(prefix, NextHop{Face: rd.up.id}))
+	for segment := range uint64(segments) {
+		name := prefix.Append(ndn.Generic("########"), ndn.Number(ndn.TypeSegment, segment))
+		rd.interests = append(rd.interests, (&ndn.Interest{Name: name}).Append(nil))
+		rd.data = append(rd.data, (&ndn.Data{Name: name, Content: make([]byte, 100), FinalBlock: ndn.Number(ndn.TypeSegment, segments-1)}).Append(nil))
+	}
+	rd.at = [2]int{slices.Index(rd.interests[0], '#'), slices.Index(rd.data[0], '#')}
+	return rd
+}
+
+func (rd *reader) send(face *Face, packets [][]byte, at int, object uint64) {
+	for _, wire := range packets {
+		binary.BigEndian.PutUint64(wire[at:], object)
+		rd.batch.onFrame(face, transport.Peer{}, wire)
+	}
+	rd.batch.flush()
+}
+
+func (rd *reader) hit(object uint64) { rd.send(rd.down, rd.interests, rd.at[0], object) }
+
+func (rd *reader) forward(object uint64) {
+	rd.hit(object)
+	rd.send(rd.up, rd.data, rd.at[1], object)
+}
+
+func TestPacketPathAllocations(t *testing.T) {
+	const runs = 500
+	r := newRig(t, Config{Store: newStore(t, "lru", cs.Tier{Capacity: 1 << 20})})
+	r.useStrategy("vip")
+	rd, object := r.newReader(0), uint64(0)
+	forwarded := testing.AllocsPerRun(runs, func() { object++; rd.forward(object) }) / segments
+	hits := testing.AllocsPerRun(runs, func() { rd.hit(object) })
+	if forwarded > 2 || hits != 0 || rd.received != 2*(runs+1)*segments {
+		t.Errorf("%.2f allocations a forwarded exchange, %.0f for %d hits; %d Data", forwarded, hits, segments, rd.received)
+	}
+}
+
+// BenchmarkPipelines leaves out the sockets. With -cpu 1,2 it shows how faces
+// share cores.
+func BenchmarkPipelines(b *testing.B) {
+	for name, step := range map[string]func(*reader, uint64){
+		"hit":     func(rd *reader, n uint64) { rd.hit(n % 64) },
+		"forward": func(rd *reader, n uint64) { rd.forward(n + 64) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			r := newRig(b, Config{Store: newStore(b, "lru", cs.Tier{Capacity: 16 << 20})})
+			var readers atomic.Uint64
+			b.RunParallel(func(pb *testing.PB) {
+				rd := r.newReader(readers.Add(1))
+				for n := range uint64(64) {
+					rd.forward(n)
+				}
+				for n := uint64(0); pb.Next(); n++ {
+					step(rd, n)
+				}
+			})
+			b.ReportMetric(float64(b.N)*segments/b.Elapsed().Seconds(), "Data/s")
+		})
+	}
+}
