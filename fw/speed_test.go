@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw/internal/transport"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -55,7 +56,7 @@ func (rd *reader) forward(object uint64) {
 
 func TestPacketPathAllocations(t *testing.T) {
 	const runs = 500
-	r := newRig(t, Config{Store: newStore(t, "lru", cs.Tier{Capacity: 1 << 20})})
+	r := newRig(t, Config{Store: newStore(t, "lru", cs.Tier{Tier: policy.Tier{Capacity: 1 << 20}})})
 	r.useStrategy("vip")
 	rd, object := r.newReader(0), uint64(0)
 	forwarded := testing.AllocsPerRun(runs, func() { object++; rd.forward(object) }) / segments
@@ -73,7 +74,7 @@ func BenchmarkPipelines(b *testing.B) {
 		"forward": func(rd *reader, n uint64) { rd.forward(n + 64) },
 	} {
 		b.Run(name, func(b *testing.B) {
-			r := newRig(b, Config{Store: newStore(b, "lru", cs.Tier{Capacity: 16 << 20})})
+			r := newRig(b, Config{Store: newStore(b, "lru", cs.Tier{Tier: policy.Tier{Capacity: 16 << 20}})})
 			var readers atomic.Uint64
 			b.RunParallel(func(pb *testing.PB) {
 				rd := r.newReader(readers.Add(1))

@@ -3,11 +3,11 @@ package transport
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 
 	"github.com/coder/websocket"
 
+	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
@@ -34,7 +34,7 @@ func (w *WebSocket) Receive(r Receiver) error {
 	for {
 		_, wire, err := w.conn.Read(context.Background())
 		if errors.Is(err, websocket.ErrMessageTooBig) {
-			return fmt.Errorf("%w: %w", ErrFraming, err)
+			return lp.ErrOversized
 		}
 		if err != nil {
 			return err

@@ -1,0 +1,96 @@
+package transport
+
+import (
+	"bytes"
+	"net"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+)
+
+// collector passes on a copy of each frame.
+type collector chan []byte
+
+func (c collector) Frame(_ Peer, wire []byte) { c <- bytes.Clone(wire) }
+func (c collector) Flush()                    {}
+
+func (c collector) want(t *testing.T, frames []Frame) {
+	t.Helper()
+	for i, f := range frames {
+		select {
+		case got := <-c:
+			if !bytes.Equal(got, f.Append(nil)) {
+				t.Fatalf("frame %d has %d bytes, or the wrong ones; want %d", i, len(got), f.Len())
+			}
+		case <-time.After(time.Minute):
+			t.Fatalf("frame %d never came", i)
+		}
+	}
+}
+
+func framesOf(sizes ...int) (frames []Frame) {
+	for i, size := range sizes {
+		frames = append(frames, Frame{Head: []byte{6, 253, byte(size >> 8), byte(size)}, Body: bytes.Repeat([]byte{byte(i)}, size)})
+	}
+	return frames
+}
+
+func TestDatagramsKeepTheirBoundsAndASizeErrorCostsOne(t *testing.T) {
+	sockets, err := ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"), 1, true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer sockets[0].Close()
+	got := make(collector, 100)
+	go func() { _ = sockets[0].Receive(got) }()
+	sender, err := DialUDP(netip.AddrPort{}, sockets[0].LocalAddr(), true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer sender.Close()
+
+	frames := framesOf(slices.Concat([]int{500, 500, 300, 300, 900, 1, 8000, 8000}, slices.Repeat([]int{10}, 70))...)
+	if dropped := sender.To(Peer{}).Send(slices.Insert(slices.Clone(frames), 3, Frame{Body: make([]byte, 70_000)})); dropped != 1 {
+		t.Errorf("%d frames were dropped, want the oversized one", dropped)
+	}
+	got.want(t, frames)
+}
+
+func TestStreamQueuesWhatItsSocketRefusesInOrder(t *testing.T) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.Close()
+	budget := &Budget{PerConn: 1 << 30, Total: 1 << 30}
+	open := func(conn net.Conn, err error) *Stream {
+		var s *Stream
+		if err == nil {
+			s, err = NewStream(conn, budget)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { s.Close() })
+		return s
+	}
+	sender, receiver := open(net.Dial("tcp", l.Addr().String())), open(l.Accept())
+
+	batch := framesOf(slices.Repeat([]int{1, 7001, 33}, 400)...)
+	var sent []Frame
+	for more := 2; more > 0; sent = append(sent, batch...) {
+		if dropped := sender.Send(batch); dropped > 0 {
+			t.Fatalf("%d frames were dropped", dropped)
+		}
+		if budget.Used() > 0 {
+			more--
+		}
+	}
+	got := make(collector, len(sent))
+	go func() { _ = receiver.Receive(got) }()
+	got.want(t, sent)
+	if sender.Close(); budget.Used() != 0 {
+		t.Errorf("%d bytes are still charged", budget.Used())
+	}
+}

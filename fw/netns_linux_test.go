@@ -1,0 +1,137 @@
+//go:build netns
+
+package fw
+
+import (
+	"fmt"
+	"net"
+	"os/exec"
+	"runtime"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tierfwd/tierfwd/internal/fwdtest"
+	"github.com/tierfwd/tierfwd/ndn"
+)
+
+// host is a forwarder in a network namespace that lasts as long as the test.
+type host struct {
+	*rig
+	link   string
+	thread int
+	work   chan func()
+}
+
+func newHost(t *testing.T, link string) *host {
+	h := &host{rig: newRig(t, Config{}), link: link, work: make(chan func())}
+	go func() {
+		runtime.LockOSThread() // never unlocked, so the thread ends with the goroutine
+		for f := range h.work {
+			f()
+		}
+	}()
+	t.Cleanup(func() { close(h.work) })
+	h.do(func() error {
+		h.thread = unix.Gettid()
+		return unix.Unshare(unix.CLONE_NEWNET)
+	})
+	return h
+}
+
+// do runs f inside the namespace, where the sockets that it opens stay.
+func (h *host) do(f func() error) {
+	h.t.Helper()
+	result := make(chan error)
+	h.work <- func() { result <- f() }
+	if err := <-result; err != nil {
+		h.t.Fatal(err)
+	}
+}
+
+func (h *host) ip(format string, args ...any) {
+	h.t.Helper()
+	h.do(func() error {
+		if out, err := exec.Command("ip", strings.Fields(fmt.Sprintf(format, args...))...).CombinedOutput(); err != nil {
+			return fmt.Errorf("ip %s: %w: %s", format, err, out)
+		}
+		return nil
+	})
+}
+
+func (h *host) open(open func() (*Face, error)) (face *Face) {
+	h.t.Helper()
+	h.do(func() (err error) {
+		face, err = open()
+		return err
+	})
+	return face
+}
+
+// twoHosts joins two hosts by a link of MTU 1420. far produces 8,000-byte Data.
+func twoHosts(t *testing.T) (near, far *host) {
+	near, far = newHost(t, "near0"), newHost(t, "far0")
+	near.ip("link add near0 index 11 address 02:00:00:00:00:01 type veth peer name far0 index 12 address 02:00:00:00:00:02 netns %d", far.thread)
+	for i, h := range []*host{near, far} {
+		h.ip("link set %s mtu 1420 addrgenmode none", h.link)
+		h.ip("addr add 192.0.2.%d/24 dev %s", i+1, h.link)
+		h.ip("addr add fe80::%d/64 dev %s nodad", i+1, h.link)
+		h.ip("link set %s up", h.link)
+	}
+	for _, h := range []*host{near, far} {
+		fwdtest.Eventually(t, "the link", func() (running bool) {
+			h.do(func() error {
+				running = must(net.InterfaceByName(h.link)).Flags&net.FlagRunning != 0
+				return nil
+			})
+			return running
+		})
+	}
+	far.produce(8000)
+	return near, far
+}
+
+func (h *host) fetchOver(face *Face) {
+	h.t.Helper()
+	must(0, h.SetNextHops(ndn.MustParseName("/p"), []NextHop{{Face: face.id}}))
+	h.fetch(5)
+}
+
+func TestNetnsMulticast(t *testing.T) {
+	for _, group := range []string{"", "[ff02::1234]:56363"} {
+		near, far := twoHosts(t)
+		far.open(func() (*Face, error) { return far.JoinMulticast(GroupOptions{Interface: far.link, Group: group}) })
+		face := near.open(func() (*Face, error) { return near.JoinMulticast(GroupOptions{Interface: near.link, Group: group}) })
+		near.fetchOver(face)
+		if s := face.Status(); s.InInterests != 0 || s.LinkType != MultiAccess {
+			t.Errorf("the face should be multi-access and not hear itself: %+v", s)
+		}
+	}
+}
+
+func TestNetnsEthernet(t *testing.T) {
+	near, far := twoHosts(t)
+	far.open(func() (*Face, error) { return far.OpenEthernet(GroupOptions{Interface: far.link}) })
+	near.fetchOver(near.open(func() (*Face, error) { return near.OpenEthernet(GroupOptions{Interface: near.link}) }))
+	near.fetchOver(must(near.Dial(t.Context(), "ether://[02:00:00:00:00:02]", FaceOptions{Interface: near.link})))
+	faces := far.Faces()
+	if s := faces[len(faces)-1].Status(); s.URI != "ether://[02:00:00:00:00:01]" || s.InInterests != 5 || s.Options.MTU != 1420 {
+		t.Errorf("the on-demand face: %+v", s)
+	}
+}
+
+// The kernel refuses a train of datagrams above the path MTU with a size error.
+func TestNetnsUDPAboveThePathMTU(t *testing.T) {
+	for _, uri := range []string{"udp://192.0.2.2", "udp://[fe80::2%near0]"} {
+		near, far := twoHosts(t)
+		far.do(func() error {
+			_, err := far.ListenUDP(":6363")
+			return err
+		})
+		face := near.open(func() (*Face, error) { return near.Dial(t.Context(), uri, FaceOptions{}) })
+		near.fetchOver(face)
+		near.fetchOver(face)
+		far.wantDrops(dropQueueFull, 0)
+	}
+}
