@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/internal/slab"
+	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/tiers"
 )
 
@@ -148,6 +149,16 @@ func (s *Store) SetCapacity(tier int, bytes int64) error {
 	t.allowed.Store(bytes)
 	s.keeper.do(s.keeper.fitTiers)
 	return nil
+}
+
+// WithPolicy calls f with the policy, which nothing else is using meanwhile. f must
+// be quick, and must not call the store.
+func (s *Store) WithPolicy(f func(policy.Policy)) {
+	s.keeper.do(func() {
+		s.host.enter(s.uptime())
+		defer s.host.leave()
+		f(s.host.policy)
+	})
 }
 
 // uptime is the store's monotonic clock. Freshness alone goes by the wall clock,
