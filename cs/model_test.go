@@ -23,6 +23,8 @@ type model struct {
 	latest map[string]arrival
 	asked  []question
 	hits   int
+	// replaced is set while a crash could still bring replaced Data back.
+	replaced bool
 }
 
 type arrival struct {
@@ -107,6 +109,7 @@ func (m *model) step() {
 func (m *model) arrive(name ndn.Name) {
 	a, known := m.latest[string(name)]
 	if !known || m.rand.IntN(3) == 0 {
+		m.replaced = m.replaced || known
 		content := fmt.Appendf(make([]byte, m.rand.IntN(2)*900), "%016x", m.rand.Uint64())
 		a.data, a.freshUntil = decoded(ndn.Data{Name: name, Content: content, Freshness: time.Duration(m.rand.IntN(3)) * 2 * time.Second}), time.Time{}
 	}
@@ -171,6 +174,7 @@ func (m *model) erase() {
 			m.t.Fatal(err)
 		}
 	}
+	m.replaced = false // an erasure syncs every tier
 	for name := range m.latest {
 		if ndn.Name(name).HasPrefix(prefix) {
 			delete(m.latest, name)
@@ -184,9 +188,17 @@ func (m *model) stopAndStart(crash bool) {
 		m.restart()
 		return
 	}
-	time.Sleep(2 * syncPause) // replaced Data has this long to go
+	if m.replaced {
+		time.Sleep(time.Second)
+	}
 	synctest.Wait()
-	disks := m.snapshot(func(n int) int { return m.rand.IntN(n + 1) })
+	disks := m.snapshot(func(n int) int {
+		if m.replaced {
+			return n // tiers sync by themselves
+		}
+		return m.rand.IntN(n + 1)
+	})
+	m.replaced = false
 	m.close()
 	m.reopen(disks)
 }

@@ -38,6 +38,18 @@ func TestCleanStopSavesMemory(t *testing.T) {
 	})
 }
 
+func TestReplacedRecordIsDeletedForGoodAtOnce(t *testing.T) {
+	run(t, onDisk, func(r *rig) {
+		old := packet("/f/seg=0", "old", 0)
+		r.store(old)
+		r.restart()
+		r.insert(packet("/f/seg=0", "new", 0))
+		time.Sleep(syncPause + rest)
+		r.crash()
+		r.wantMisses(old)
+	})
+}
+
 func TestHottestObjectsAreSavedWhenTheDiskIsFull(t *testing.T) {
 	var all []*ndn.Data
 	for i := range 9 {

@@ -62,7 +62,9 @@ func (b *Batch) decideHit(o *object, q *query) {
 		// To the policy, staging is no tier: the request misses, and the object
 		// arrives as it did before.
 		a := o.trails.arrival
-		a.Object, a.Asked = policy.Object{Key: o.key, Size: max(a.Size, o.size())}, trail
+		if a.Asked = trail; !o.active || a.Size < o.size() {
+			a.Object = o.placed() // no longer the estimate
+		}
 		trail = h.offer(a)
 	}
 	o.trails.onward = trail
