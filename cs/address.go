@@ -63,6 +63,13 @@ func (a *address) appendName(dst []byte) ndn.Name {
 	return dst
 }
 
+func (a *address) nameSize() int {
+	if a.segmented {
+		return len(a.stem) + tlv.Size(ndn.TypeSegment, uintSize(a.first))
+	}
+	return len(a.stem)
+}
+
 // in compares the address with an object in full: keys can be made to collide.
 func (a *address) in(o *object) bool {
 	return a.first == o.first && a.segmented == o.segmented() && bytes.Equal(a.stem, o.name[:o.stem])

@@ -13,6 +13,8 @@ import (
 type body struct {
 	slots []slot // by offset
 	bytes int64
+	// only is where a body with room for one packet has it, a cache miss nearer.
+	only [1]slot
 }
 
 // slot is one packet in memory.
@@ -68,7 +70,11 @@ func (bp *bodyPool) get(capacity int) *body {
 	if b, ok := bp[bits.TrailingZeros(uint(capacity))].Get().(*body); ok {
 		return b
 	}
-	return &body{slots: make([]slot, 0, capacity)}
+	b := new(body)
+	if b.slots = b.only[:0]; capacity > 1 {
+		b.slots = make([]slot, 0, capacity)
+	}
+	return b
 }
 
 func (bp *bodyPool) put(b *body) {
@@ -81,6 +87,9 @@ func (bp *bodyPool) insert(b *body, p slot) {
 	if len(b.slots) == cap(b.slots) {
 		other := bp.get(2 * cap(b.slots))
 		b.slots, other.slots = append(other.slots, b.slots...), b.slots
+		if cap(other.slots) == 1 {
+			other.slots = other.only[:0]
+		}
 		bp.put(other)
 	}
 	i, _ := b.search(p.offset)

@@ -30,7 +30,8 @@ type Object struct {
 }
 
 // Explain describes the object that a name belongs to. If the store has none, it
-// takes the first object under the name, and failing that the absent object.
+// takes the start of the newest version under the name, or else the first object
+// under it, or else the absent object.
 func (s *Store) Explain(name ndn.Name) Object {
 	var a address
 	a.parse(name, uint64(s.cfg.SegmentsPerObject))
@@ -42,17 +43,37 @@ func (s *Store) Explain(name ndn.Name) Object {
 	}
 	sh.mu.Unlock()
 	if o == nil {
-		s.eachShard(func(sh *shard) {
-			sh.ascend(name, func(o *object) bool {
-				if o.name.HasPrefix(name) && (d.Packets == 0 || o.name.Compare(d.Name) < 0) {
-					d = s.describe(o)
-				}
-				return false
-			})
-		})
+		s.describeFirst(s.newestVersion(name), &d)
 	}
 	s.explain(&d)
 	return d
+}
+
+// newestVersion appends to a name the highest version held under it, if any.
+func (s *Store) newestVersion(name ndn.Name) ndn.Name {
+	newest, depth := name, name.Len()
+	past := name.Append(ndn.Component{Type: ndn.TypeVersion + 1})
+	s.eachShard(func(sh *shard) {
+		sh.ordered.Descend(&object{name: past}, func(o *object) bool {
+			if o.name.HasPrefix(name) && o.name.At(depth).Type == ndn.TypeVersion && o.name.Compare(newest) > 0 {
+				newest = o.name.Prefix(depth + 1).Clone()
+			}
+			return false
+		})
+	})
+	return newest
+}
+
+// describeFirst describes the first object under a prefix, if there is one.
+func (s *Store) describeFirst(prefix ndn.Name, d *Object) {
+	s.eachShard(func(sh *shard) {
+		sh.ascend(prefix, func(o *object) bool {
+			if o.name.HasPrefix(prefix) && (d.Packets == 0 || o.name.Compare(d.Name) < 0) {
+				*d = s.describe(o)
+			}
+			return false
+		})
+	})
 }
 
 // Hottest lists up to n of the objects held, the most requested first. It is sure

@@ -31,10 +31,12 @@ func packetSize(wireSize int) int32 { return int32(slab.Footprint(wireSize) + pa
 // policy places it in memory, the body is in ristretto under generation. Any
 // other body is staged.
 type object struct {
-	key policy.Key
-	// name is that of the first packet, whether or not it is held.
+	// name is that of the first packet, whether or not it is held. If it fits in
+	// short, comparing it costs no further cache miss.
 	name  ndn.Name
+	short [48]byte
 	first uint64
+	key   policy.Key
 
 	body       *body // nil once ristretto has it
 	generation tiers.Generation

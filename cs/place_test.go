@@ -216,7 +216,7 @@ func TestExplainAndHottest(t *testing.T) {
 			all = append(all, packet(fmt.Sprint("/cold/", i), "x", 0))
 		}
 		f := file("/hot/v=1", 3, 10)
-		r.store(append(all, f...)...)
+		r.store(slices.Concat(all, f, file("/hot/v=0", 1, 1), file("/hot/32=metadata", 1, 1))...)
 		r.wantHits(slices.Concat(f, f, f, all[:1], all)...)
 		top := r.Hottest(2)
 		if len(top) != 2 || !top[0].Name.Equal(f[0].Name) || !top[1].Name.Equal(all[0].Name) {

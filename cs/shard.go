@@ -114,12 +114,14 @@ func (sh *shard) create(a *address) *object {
 	} else {
 		o = new(object)
 	}
-	const segmentSize = 10
-	name, need := o.name[:0], len(a.stem)+segmentSize
-	if cap(name) < need || cap(name) > 2*need {
+	name := o.name[:0]
+	*o = object{key: a.key, stem: uint16(len(a.stem)), first: a.first, tier: policy.Nowhere}
+	if need := a.nameSize(); need <= len(o.short) {
+		name = o.short[:0]
+	} else if cap(name) < need || cap(name) > 2*need {
 		name = make([]byte, 0, (need+15)&^15)
 	}
-	*o = object{key: a.key, name: a.appendName(name), stem: uint16(len(a.stem)), first: a.first, tier: policy.Nowhere}
+	o.name = a.appendName(name)
 	sh.objects[o.key] = o
 	sh.ordered.SetHint(o, &sh.hint[0])
 	return o
