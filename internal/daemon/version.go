@@ -1,5 +1,3 @@
-// Package daemon assembles a router from its config: tiers, store, forwarder,
-// management, the virtual plane and the HTTP endpoints.
 package daemon
 
 import "runtime/debug"

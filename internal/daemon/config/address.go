@@ -75,3 +75,11 @@ func splitAddress(address string) (host string, port uint16, err error) {
 	}
 	return host, uint16(n), nil
 }
+
+// NeedsLookup reports whether a link's URI has a host name, and not an address.
+func NeedsLookup(uri string) bool {
+	uri, _ = LinkURI(uri)
+	scheme, address, _ := strings.Cut(uri, "://")
+	_, err := netip.ParseAddrPort(address)
+	return scheme != "ether" && err != nil
+}

@@ -9,8 +9,10 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw"
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/units"
+	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/vipd"
 )
 
@@ -174,6 +176,8 @@ type Neighbor struct {
 	MTU int `yaml:"mtu,omitempty"`
 	// Sibling is the neighbour's walk.router, if random walks may search it.
 	Sibling string `yaml:"sibling,omitempty"`
+	// Interface is the link to an Ethernet neighbour, where there are several.
+	Interface string `yaml:"interface,omitempty"`
 	// Reliability repairs losses on the link.
 	Reliability bool `yaml:"reliability,omitempty"`
 }
@@ -220,8 +224,6 @@ type Limits struct {
 	// FaceQueue and TotalQueue bound the bytes that wait for slow faces.
 	FaceQueue  units.Size `yaml:"face_queue"`
 	TotalQueue units.Size `yaml:"total_queue"`
-	// Memory is the Go runtime's soft limit; zero derives it from the tiers.
-	Memory units.Size `yaml:"memory"`
 }
 
 // Default returns the settings of a daemon with no file and no flags.
@@ -231,7 +233,7 @@ func Default() Config {
 		Log:     Log{Level: "info", Format: "text"},
 		Faces: Faces{
 			Unix:              Unix{Mode: 0o666},
-			UDP:               UDP{Listen: ":6363", MTU: 8800, IdleTimeout: 10 * time.Minute, Offload: true},
+			UDP:               UDP{Listen: ":6363", MTU: ndn.MaxPacketSize, IdleTimeout: fw.DefaultUDPIdleTimeout, Offload: true},
 			TCP:               TCP{Listen: ":6363"},
 			WebSocket:         WebSocket{Listen: Off},
 			CongestionMarking: true,
@@ -251,6 +253,9 @@ func Default() Config {
 		Walk:       strategy.DefaultWalkConfig(),
 		Forwarding: Forwarding{UnsolicitedData: "drop-all"},
 		Management: Management{Readvertise: true},
-		Limits:     Limits{PITEntries: 200_000, Faces: 4096, Routes: 100_000, FaceQueue: 4 * units.MiB, TotalQueue: 128 * units.MiB},
+		Limits: Limits{
+			PITEntries: fw.DefaultMaxPITEntries, Faces: fw.DefaultMaxFaces, Routes: 100_000,
+			FaceQueue: fw.DefaultFaceQueue, TotalQueue: fw.DefaultTotalQueue,
+		},
 	}
 }

@@ -12,13 +12,18 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw"
+	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/tiers/disk"
 )
 
 const (
-	minMTU = 64
+	maxSize = 1024 * units.TiB
+	// maxPrefix is the most components of a prefix in the forwarder's tables.
+	maxPrefix = 32
 	// maxSocketPath is what fits in a sockaddr_un on every supported system.
 	maxSocketPath = 103
 	// maxFaults keeps the report on a file with one repeated mistake readable.
@@ -43,6 +48,12 @@ func (c Config) validate(place func(key string, err error) error) error {
 	k.listener("http.listen", c.HTTP.Listen)
 	k.store(c.Store)
 	k.oneOf("policy.name", "policy", c.Policy.Name, policy.Names()...)
+	if slices.Contains(policy.Names(), c.Policy.Name) {
+		k.section("policy", c.Policy.Validate())
+	}
+	k.section("vipd", c.VIP.Validate())
+	_, err := strategy.NewWalker(c.Walk)
+	k.section("walk", err)
 	k.links(c)
 	k.forwarding(c.Forwarding)
 	k.limits(c)
@@ -52,6 +63,14 @@ func (c Config) validate(place func(key string, err error) error) error {
 func (k *checker) note(key string, err error) {
 	if err != nil && len(k.faults) < maxFaults {
 		k.faults = append(k.faults, k.place(key, err))
+	}
+}
+
+// section notes an error of another package, which starts with the key at fault.
+func (k *checker) section(name string, err error) {
+	if err != nil {
+		key, cause, _ := strings.Cut(err.Error(), " ")
+		k.note(name+"."+strings.TrimSuffix(key, ":"), errors.New(cause))
 	}
 }
 
@@ -90,6 +109,7 @@ func (k *checker) name(key, uri string) string {
 	if k.note(key, err); err != nil {
 		return uri
 	}
+	k.require(name.Len() <= maxPrefix, key, "it has %d components, and may have %d", name.Len(), maxPrefix)
 	return name.String()
 }
 
@@ -106,7 +126,7 @@ func (k *checker) faces(f Faces) {
 	k.listener("faces.udp.listen", f.UDP.Listen)
 	k.listener("faces.tcp.listen", f.TCP.Listen)
 	k.listener("faces.websocket.listen", f.WebSocket.Listen)
-	between(k, "faces.udp.mtu", f.UDP.MTU, minMTU, ndn.MaxPacketSize)
+	between(k, "faces.udp.mtu", f.UDP.MTU, fw.MinMTU, ndn.MaxPacketSize)
 	between(k, "faces.udp.idle_timeout", f.UDP.IdleTimeout, time.Second, 365*24*time.Hour)
 	for i, origin := range f.WebSocket.Origins {
 		k.pattern(item("faces.websocket.origins", i, ""), origin)
@@ -144,6 +164,9 @@ func (k *checker) store(s Store) {
 		k.once(names, key+".name", name)
 	}
 	k.tier("store.dram", s.DRAM)
+	if s.DRAM.Size != 0 { // A tiny size is one whose unit was forgotten.
+		between(k, "store.dram.size", s.DRAM.Size, units.KiB, maxSize)
+	}
 	for i, d := range s.Disks {
 		key := item("store.disks", i, "")
 		if d.Path == Off {
@@ -151,12 +174,18 @@ func (k *checker) store(s Store) {
 			continue
 		}
 		k.once(paths, key+".path", d.Path)
-		k.require(d.Size > 0, key+".size", "a disk needs a size, like 100GiB")
+		if k.require(d.Size > 0, key+".size", "a disk needs a size, like 100GiB"); d.Size > 0 {
+			between(k, key+".size", d.Size, disk.MinSize, maxSize)
+			between(k, key+".capacity", d.Capacity, 0, d.Size)
+		}
 		k.tier(key, d.Tier)
 	}
 	between(k, "store.segments_per_object", s.SegmentsPerObject, 1, 4096)
 	between(k, "store.object_size", s.ObjectSize, 1, units.GiB)
-	between(k, "store.save_timeout", s.SaveTimeout, 0, time.Hour)
+	between(k, "store.staging", s.Staging, 0, units.TiB)
+	between(k, "store.borrow", s.Borrow, 1, units.TiB)
+	between(k, "store.read_timeout", s.ReadTimeout, time.Millisecond, time.Hour)
+	between(k, "store.save_timeout", s.SaveTimeout, time.Second, time.Hour)
 }
 
 func (k *checker) tier(key string, t Tier) {
@@ -171,10 +200,11 @@ func (k *checker) links(c Config) {
 		key := item("neighbors", i, "")
 		if uri, ok := k.link(key+".uri", n.URI, c.Faces); ok {
 			k.once(neighbors, key+".uri", uri)
+			k.require(n.MTU == 0 || !strings.HasPrefix(uri, "tcp"), key+".mtu", "only UDP and Ethernet links have an MTU")
 		}
 		k.cost(key+".transport_cost", n.TransportCost)
 		if n.MTU != 0 {
-			between(k, key+".mtu", n.MTU, minMTU, ndn.MaxPacketSize)
+			between(k, key+".mtu", n.MTU, fw.MinMTU, ndn.MaxPacketSize)
 		}
 	}
 	for i, r := range c.Routes {
@@ -198,6 +228,7 @@ func (k *checker) forwarding(f Forwarding) {
 	for i, s := range f.Strategies {
 		key := item("forwarding.strategies", i, "")
 		k.once(prefixes, key+".prefix", k.name(key+".prefix", s.Prefix))
+		k.note(key+".strategy", CheckStrategy(s.Strategy))
 	}
 	for i, region := range f.NetworkRegions {
 		k.name(item("forwarding.network_regions", i, ""), region)
@@ -206,14 +237,26 @@ func (k *checker) forwarding(f Forwarding) {
 	between(k, "forwarding.default_hop_limit", f.DefaultHopLimit, 0, 255)
 }
 
+// CheckStrategy reports why a forwarder would refuse a strategy.
+func CheckStrategy(text string) error {
+	name, err := fw.StrategyName(text)
+	if err != nil {
+		return err
+	}
+	const ownComponent = 3 // after /localhost/nfd/strategy
+	if short := name.At(ownComponent); short.Type != 0 && !slices.Contains(fw.Strategies(), short.String()) {
+		return textfile.Unknown("strategy", short.String(), fw.Strategies())
+	}
+	return fw.CheckStrategy(name)
+}
+
 func (k *checker) limits(c Config) {
 	l := c.Limits
 	between(k, "limits.pit_entries", l.PITEntries, 64, 1<<30)
 	between(k, "limits.faces", l.Faces, 8+len(c.Neighbors), 1<<20)
 	between(k, "limits.routes", l.Routes, max(1, len(c.Routes)), 1<<30)
 	between(k, "limits.face_queue", l.FaceQueue, 64*units.KiB, units.GiB)
-	k.require(l.Memory == 0 || l.Memory > c.Store.DRAM.Size, "limits.memory",
-		"%v leaves no room beside the %v of the DRAM tier", l.Memory, c.Store.DRAM.Size)
+	between(k, "limits.total_queue", l.TotalQueue, 2*l.FaceQueue, units.TiB)
 }
 
 // item is the key of a list's item, or of one of its fields.

@@ -13,7 +13,7 @@ const (
 	ExplainDataset  = "explain"
 )
 
-// The most that a snapshot lists. Neighbours' faces are always listed.
+// The most that a snapshot lists.
 const (
 	MaxFaces   = 100
 	MaxRoutes  = 100
@@ -73,6 +73,8 @@ type Traffic struct {
 type Forwarding struct {
 	Satisfied   uint64 `json:"satisfied"`
 	Unsatisfied uint64 `json:"unsatisfied"`
+	// Aggregated counts the Interests that joined a pending one.
+	Aggregated  uint64 `json:"aggregated"`
 	PITEntries  int    `json:"pit_entries"`
 	FIBEntries  int    `json:"fib_entries"`
 	Routes      int    `json:"routes"`
@@ -97,10 +99,14 @@ type Histogram struct {
 // Store is the state of the content store.
 type Store struct {
 	// Hits and Misses count Interests.
-	Hits    uint64 `json:"hits"`
-	Misses  uint64 `json:"misses"`
-	Objects int64  `json:"objects"`
-	Packets int64  `json:"packets"`
+	Hits   uint64 `json:"hits"`
+	Misses uint64 `json:"misses"`
+	// StagedHits are the hits on passing Data that the policy has placed nowhere.
+	StagedHits uint64 `json:"staged_hits"`
+	// Requests counts reads of objects, however many Interests each took.
+	Requests uint64 `json:"requests"`
+	Objects  int64  `json:"objects"`
+	Packets  int64  `json:"packets"`
 	// StagedBytes is memory that holds passing Data, outside the DRAM tier's count.
 	StagedBytes int64 `json:"staged_bytes"`
 	// Drops counts the work that the store gave up, by reason.
@@ -114,8 +120,9 @@ type Tier struct {
 	Capacity int64  `json:"capacity"`
 	Bytes    int64  `json:"bytes"`
 	Objects  int64  `json:"objects"`
-	// Hits counts Interests.
-	Hits uint64 `json:"hits"`
+	// Hits counts the Interests that it answered, and Requests the reads of objects.
+	Hits     uint64 `json:"hits"`
+	Requests uint64 `json:"requests"`
 	// Admissions and Evictions count objects, and Penalty is what they cost.
 	Admissions uint64  `json:"admissions"`
 	Evictions  uint64  `json:"evictions"`
