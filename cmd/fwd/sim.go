@@ -1,13 +1,74 @@
 package main
 
 import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"strings"
+
 	"github.com/spf13/cobra"
 
+	"github.com/tierfwd/tierfwd/internal/lab/report"
 	"github.com/tierfwd/tierfwd/internal/lab/scenario"
+	"github.com/tierfwd/tierfwd/internal/lab/sim"
 	"github.com/tierfwd/tierfwd/internal/lab/sweep"
 )
 
-func simCommands() []*cobra.Command { return nil }
+func simCommands() []*cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "sim SCENARIO",
+		Short: "Simulate a network of routers and compare policies",
+		Long: `Simulate a network of routers with the daemon's own policies, strategies and
+virtual plane. SCENARIO is a YAML file or a built-in name.
+
+It runs the scenario's main experiment. With --out, and with neither --policy nor
+--sweep, it runs all of the scenario's experiments, to draw their figures.`,
+		Example: `  fwd sim vip-abilene
+  fwd sim vip-grid --policy vip,lfu --sweep workload.zipf=0.5,0.75,1 --out results
+  fwd sim show vip-abilene > mine.yaml`,
+		Args: oneScenario,
+	}
+	options := experimentFlags(cmd)
+	jobs := cmd.Flags().Int("jobs", 0, "carry out `N` runs at a time (default: one for each core)")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		options.Everything = options.Out != "" && len(options.Policies)+len(options.Sweep) == 0
+		engine := sweep.Engine{
+			Name:     "simulated by fwd sim",
+			Parallel: cmp.Or(*jobs, runtime.GOMAXPROCS(0)),
+			Run: func(ctx context.Context, job sweep.Job) (report.Run, error) {
+				return sim.Run(ctx, job.Setup, job.Progress)
+			},
+		}
+		return sweep.Execute(cmd.Context(), args[0], *options, engine, cmd.OutOrStdout(), cmd.ErrOrStderr())
+	}
+	cmd.AddCommand(&cobra.Command{
+		Use:   "list",
+		Short: "List the built-in scenarios and their experiments",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return scenario.List(cmd.OutOrStdout()) },
+	}, &cobra.Command{
+		Use:       "show NAME",
+		Short:     "Print a built-in scenario, to copy and change",
+		Args:      oneScenario,
+		ValidArgs: scenario.BuiltIn(),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			text, err := scenario.Text(args[0])
+			if err == nil {
+				_, err = cmd.OutOrStdout().Write(text)
+			}
+			return err
+		},
+	})
+	return []*cobra.Command{cmd}
+}
+
+func oneScenario(_ *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return fmt.Errorf("name one scenario; the built-in ones are %s", strings.Join(scenario.BuiltIn(), ", "))
+	}
+	return nil
+}
 
 // experimentFlags gives a command the flags that the simulator and the testbed share.
 func experimentFlags(cmd *cobra.Command) *sweep.Options {

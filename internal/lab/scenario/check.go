@@ -78,6 +78,7 @@ func (s *Scenario) check() error {
 		under("workload")(s.Workload.Check()),
 		under("link")(s.Link.check()),
 		under("lab")(s.Lab.check()),
+		{"vipd", s.Vipd.Validate()},
 		within("seeds", s.Seeds, 1, maxSeeds),
 		within("interval", s.Interval, 0, workload.MaxDuration),
 		within("consumer.delay", s.Consumer.Delay, 0, maxDelay),

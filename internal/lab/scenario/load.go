@@ -3,6 +3,7 @@ package scenario
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -10,6 +11,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"text/tabwriter"
 
 	"github.com/goccy/go-yaml"
 
@@ -24,6 +26,24 @@ func BuiltIn() []string {
 		names[i] = strings.TrimSuffix(path.Base(name), ".yaml")
 	}
 	return names
+}
+
+// List prints a table of the built-in scenarios.
+func List(w io.Writer) error {
+	out := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
+	fmt.Fprintln(out, "scenario\ttitle\texperiments")
+	for _, name := range BuiltIn() {
+		s, err := Load(name)
+		if err != nil {
+			return err
+		}
+		var experiments []string
+		for _, e := range s.AllExperiments() {
+			experiments = append(experiments, e.Name)
+		}
+		fmt.Fprintf(out, "%s\t%s\t%s\n", name, s.Title, strings.Join(experiments, ", "))
+	}
+	return out.Flush()
 }
 
 // Text returns the file of a built-in scenario.

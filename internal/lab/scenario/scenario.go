@@ -14,6 +14,7 @@ import (
 	"github.com/tierfwd/tierfwd/internal/lab/topology"
 	"github.com/tierfwd/tierfwd/internal/lab/workload"
 	"github.com/tierfwd/tierfwd/internal/textfile"
+	"github.com/tierfwd/tierfwd/vipd"
 )
 
 // Version is the newest format that this release reads.
@@ -38,6 +39,8 @@ type Scenario struct {
 	// Router applies to every node, and Nodes overrides it.
 	Router `yaml:",inline"`
 	Nodes  []NodeRule `yaml:"nodes"`
+	// Vipd applies to every node that exchanges VIPs.
+	Vipd vipd.Settings `yaml:"vipd"`
 
 	Consumer Consumer        `yaml:"consumer"`
 	Producer Producer        `yaml:"producer"`
@@ -187,6 +190,7 @@ func defaults() *Scenario {
 		Router: Router{
 			Policy: policy.DefaultConfig(), Strategy: Auto, Walk: strategy.DefaultWalkConfig(), Demand: 1,
 		},
+		Vipd:        vipd.DefaultSettings(),
 		Workload:    workload.DefaultConfig(),
 		Aggregation: true,
 		Sim:         Sim{Tick: time.Second, Resend: time.Second},
@@ -201,5 +205,5 @@ func (s *Scenario) Name() string { return s.name }
 
 // UsesVIP reports whether the router's policy or strategy needs the virtual plane.
 func (r *Router) UsesVIP() bool {
-	return r.Strategy == VIP || r.Policy.Name == "vip" || r.Policy.Name == "vip-paper"
+	return r.Strategy == VIP || r.Policy.UsesPlane()
 }
