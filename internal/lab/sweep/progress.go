@@ -26,6 +26,7 @@ type bar struct {
 
 	mu           sync.Mutex
 	steps, ended int
+	note         string
 	logged       time.Time
 }
 
@@ -66,13 +67,19 @@ func (b *bar) track(label string) func(done float64) {
 	}
 }
 
+func (b *bar) setNote(text string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.note = " " + textfile.Printable(text)
+}
+
 func (b *bar) show(label string) {
 	if b.drawn != nil {
-		b.drawn.Describe(fmt.Sprintf("%d/%d %-24.24s", b.ended, b.runs, label))
+		b.drawn.Describe(fmt.Sprintf("%d/%d %-24.24s%s", b.ended, b.runs, label, b.note))
 		_ = b.drawn.Set(b.steps) // Progress that cannot be shown is no reason to stop.
 	} else if time.Since(b.logged) >= logEvery || b.ended == b.runs {
 		b.logged = time.Now()
-		fmt.Fprintf(b.out, "%3d%% %d/%d runs\n", 100*b.steps/(b.runs*stepsPerRun), b.ended, b.runs)
+		fmt.Fprintf(b.out, "%3d%% %d/%d runs%s\n", 100*b.steps/(b.runs*stepsPerRun), b.ended, b.runs, b.note)
 	}
 }
 

@@ -31,6 +31,8 @@ type Job struct {
 	Label string
 	// Progress takes the share of this run that is done.
 	Progress func(done float64)
+	// Note takes a few words to show beside the progress.
+	Note func(text string)
 }
 
 // Execute plans, runs and presents a scenario.
@@ -143,5 +145,5 @@ func newJob(ctx context.Context, c scenario.Case, nth int, bar *bar) (Job, error
 		return Job{}, err
 	}
 	label := fmt.Sprintf("%s seed %d", c, seed)
-	return Job{Setup: setup, Label: label, Progress: bar.track(label)}, nil
+	return Job{Setup: setup, Label: label, Progress: bar.track(label), Note: bar.setNote}, nil
 }
