@@ -110,9 +110,6 @@ func (t *trace) scan(visit func(time.Duration, record) error) error {
 	var origin, last time.Time
 	count := 0
 	return readRecords(t.cfg.Trace, func(r record) error {
-		if count == t.cfg.Trace.Limit && count > 0 {
-			return errStop
-		}
 		at := time.Duration(min(float64(count)*gap*1e9, float64(2*MaxDuration)))
 		if t.cfg.Trace.Time != "" {
 			now, err := parseTime(r.time, t.cfg.Trace.TimeUnit)
@@ -129,8 +126,11 @@ func (t *trace) scan(visit func(time.Duration, record) error) error {
 		if at > MaxDuration {
 			return errors.New("more than 10 years after the first request; check workload.trace.time_unit")
 		}
-		count++
-		return visit(at, r)
+		err := visit(at, r)
+		if count++; err == nil && count == t.cfg.Trace.Limit {
+			return errStop
+		}
+		return err
 	})
 }
 
