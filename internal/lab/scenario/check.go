@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/lab/workload"
@@ -38,6 +39,17 @@ func firstFault(findings ...finding) (key string, err error) {
 // under makes a finding of a fault inside the setting at parent.
 func under(parent string) func(key string, err error) finding {
 	return func(key string, err error) finding { return finding{parent + "." + key, err} }
+}
+
+// keyed makes a finding of an error that may start with a key and a colon.
+func keyed(parent string, err error) finding {
+	if err == nil {
+		return finding{}
+	}
+	if key, cause, ok := strings.Cut(err.Error(), ": "); ok && !strings.Contains(key, " ") {
+		return finding{parent + "." + key, errors.New(cause)}
+	}
+	return finding{parent, err}
 }
 
 func within[T cmp.Ordered](key string, v, least, most T) finding {
@@ -78,7 +90,7 @@ func (s *Scenario) check() error {
 		under("workload")(s.Workload.Check()),
 		under("link")(s.Link.check()),
 		under("lab")(s.Lab.check()),
-		{"vipd", s.Vipd.Validate()},
+		keyed("vipd", s.Vipd.Validate()),
 		within("seeds", s.Seeds, 1, maxSeeds),
 		within("interval", s.Interval, 0, workload.MaxDuration),
 		within("consumer.delay", s.Consumer.Delay, 0, maxDelay),
@@ -119,6 +131,7 @@ func (s *Scenario) FigureFault(e Experiment, figure int, err error) error {
 
 func (r *Router) findings() []finding {
 	return append(tierFindings("tiers", r.Tiers),
+		keyed("policy", r.Policy.Validate()),
 		oneOf("strategy", r.Strategy, Auto, BestRoute, LeastResponseTime, VIP, RandomWalk),
 		within("demand", r.Demand, 0, 1e9),
 	)

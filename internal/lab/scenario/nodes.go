@@ -4,14 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"sync"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/internal/lab/topology"
 	"github.com/tierfwd/tierfwd/internal/textfile"
 )
 
-// Node is a router with its settings resolved: Strategy is never Auto, Walk
-// names the router and its domain, and a node that is no cache has no tiers.
+// Node is a router with its settings resolved: Strategy is never Auto, Policy
+// and Walk hold its name and place, and a node that is no cache has no tiers.
 // Nodes may share what their settings point to.
 type Node struct {
 	topology.Node
@@ -19,8 +20,6 @@ type Node struct {
 	// Store is Tiers in bytes, without those of capacity 0.
 	Store []StoreTier
 	Ports []Port
-	// Centrality is the node's betweenness, if a placement needs it.
-	Centrality float64
 }
 
 // StoreTier is a resolved tier. A rate of 0 is unlimited.
@@ -80,8 +79,13 @@ func (u *Setup) resolveNodes() error {
 			}
 		}
 	}
+	centrality := sync.OnceValue(g.Centrality)
 	for n := range u.Nodes {
-		u.Nodes[n].settle(u.Unit, slices.Contains(g.Groups[topology.Caches], n))
+		node := &u.Nodes[n]
+		node.settle(u.Unit, slices.Contains(g.Groups[topology.Caches], n))
+		if node.Policy.Placement == "cl4m" && node.Policy.Centrality == 0 {
+			node.Policy.Centrality = centrality()[n]
+		}
 	}
 	return nil
 }
@@ -107,6 +111,7 @@ func (n *Node) settle(unit int64, cache bool) {
 		}
 	}
 	n.Walk.Router, n.Walk.Domain = n.Name, cmp.Or(n.Walk.Domain, n.Domain)
+	n.Policy.Node = cmp.Or(n.Policy.Node, n.Name)
 	if !cache {
 		n.Tiers = nil
 	}

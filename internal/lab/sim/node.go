@@ -88,11 +88,14 @@ func (s *simulation) buildStore(n *node, future *future) (err error) {
 	}
 	s.tally.caches++
 	n.cache = policy.NewCache(n.policyTiers(), s.Unit)
-	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index))}
-	//ENV
+	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: future.requests}
+	if n.plane != nil {
+		env.Scores = n.plane.Tables()
+	}
 	if n.policy, err = policy.New(n.Policy, env); err != nil {
 		return err
 	}
+	n.usesNames = n.Policy.UsesNames()
 	n.diverter, _ = n.policy.(policy.Diverter)
 	return nil
 }

@@ -1,0 +1,44 @@
+version: 1
+title: Multi-tier VIP on a 4×4 grid
+description: >-
+  The setting of Mutlu and Yeh, "Cost-aware Joint Caching and Forwarding in
+  Networks with Heterogeneous Cache Resources". Every node requests, produces
+  and caches.
+
+topology: {kind: grid, rows: 4, columns: 4}
+link: {rate: 10 objects/s}
+tiers:
+  - {name: dram, capacity: 5 objects, read_rate: 20 objects/s, admission_cost: 4, eviction_cost: 2}
+  - {name: disk, capacity: 100 objects, read_rate: 10 objects/s, admission_cost: 2, eviction_cost: 1}
+producer: {rate: 1000 objects/s}
+workload: {objects: 1000, size: 64KB, zipf: 0.75, rate: 10, duration: 100s}
+policy: {omega: 0}
+
+# As in the paper's simulator. A real router aggregates, and evicts without reading.
+aggregation: false
+sim: {eviction_reads: true}
+lab: {time_scale: 4, object_size: 8000B}
+
+policies: [none, lru, fifo, random, lfu, vip-paper, vip]
+seeds: 10
+figures:
+  - {name: delay, title: Delay by policy, y: mean_delay_s, relative_to: none}
+  - {name: hits, title: Hits by tier, y: hits_by_tier}
+
+experiments:
+  - name: tradeoff
+    title: Delay against penalty as ω varies
+    policies: [lfu, vip-paper, vip]
+    sweep:
+      - {name: omega, key: policy.omega, values: [0, 0.03, 0.1, 0.3, 1, 3, 10, 30]}
+    figures:
+      - {name: delay, title: Delay against penalty as ω varies, y: mean_delay_s, x: penalty, log_y: true}
+
+  - name: backlog
+    title: The virtual plane as ω varies
+    policies: [vip-paper]
+    sweep:
+      - {name: omega, key: policy.omega, values: [0, 1, 3, 10, 30, 100, 300]}
+    figures:
+      - {name: vips, title: VIP backlog against ω, y: vip_backlog, log_x: true}
+      - {name: penalty, title: Penalty in the virtual plane against ω, y: vip_penalty, log_x: true}
