@@ -123,6 +123,7 @@ func (n *Node) settle(unit int64, cache bool) {
 			Tier: policy.Tier{
 				Name: t.Name, Capacity: t.Capacity.Bytes(unit), ReadRate: t.ReadRate.Bytes(unit),
 				AdmissionCost: t.AdmissionCost, EvictionCost: t.EvictionCost, StorageCost: t.StorageCost,
+				WriteBudget: t.WriteBudget.Bytes(unit),
 			},
 			WriteRate: valueOr(t.WriteRate, t.ReadRate).Bytes(unit),
 			Disk:      i > 0,

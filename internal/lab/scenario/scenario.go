@@ -105,6 +105,8 @@ type Tier struct {
 	EvictionCost  float64 `yaml:"eviction_cost"`
 	// StorageCost is per object and second.
 	StorageCost float64 `yaml:"storage_cost"`
+	// WriteBudget is the write rate that a policy should keep to; 0 sets none.
+	WriteBudget Speed `yaml:"write_budget"`
 }
 
 // NodeRule overrides the settings of some nodes.

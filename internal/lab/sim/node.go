@@ -20,7 +20,7 @@ type node struct {
 	// awaited holds the requests that others may join.
 	awaited map[policy.Key]*request
 
-	// policy is nil on a node with no tiers.
+	// A node with no tiers still runs its policy, which passes trails on.
 	policy    policy.Policy
 	diverter  policy.Diverter
 	usesNames bool
@@ -80,13 +80,10 @@ func (n *node) policyTiers() []policy.Tier {
 }
 
 func (s *simulation) buildStore(n *node, future *future) (err error) {
-	if len(n.Store) == 0 {
-		return nil
-	}
 	for _, t := range n.Store {
 		n.tiers = append(n.tiers, tier{StoreTier: t, hits: s.tally.addTier(t)})
 	}
-	s.tally.caches++
+	s.tally.caches += min(len(n.Store), 1)
 	n.cache = policy.NewCache(n.policyTiers(), s.Unit)
 	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: future.requests}
 	if n.plane != nil {

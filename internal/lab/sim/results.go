@@ -79,7 +79,7 @@ func (s *simulation) warnings() []string {
 	anyNode := func(test func(node) bool) bool { return slices.ContainsFunc(s.nodes, test) }
 	warnIf(slices.ContainsFunc(s.Changes, func(c scenario.Change) bool { return c.Action == scenario.Fail || c.Action == scenario.Kill }),
 		"the simulator ignores fail, kill and restart events; fwd lab carries them out")
-	warnIf(anyNode(func(n node) bool { return n.policy != nil && n.Policy.Name == "tinylfu" }),
+	warnIf(anyNode(func(n node) bool { return n.Policy.Name == "tinylfu" }),
 		"tinylfu may differ between runs with the same seed: ristretto samples its victims at random")
 	warnIf(anyNode(func(n node) bool { return n.plane != nil && n.plane.Totals().Refused > 0 }),
 		"the virtual plane ran out of room for objects; raise vipd.max_objects")

@@ -141,10 +141,8 @@ func (s *simulation) startTimers() {
 func (s *simulation) onTick() {
 	s.stepPlanes()
 	for i := range s.nodes {
-		if n := &s.nodes[i]; n.policy != nil {
-			n.policy.Tick(s.now)
-			s.settle(n, 0)
-		}
+		s.nodes[i].policy.Tick(s.now)
+		s.settle(&s.nodes[i], 0)
 	}
 	if len(s.nodes) > 100 {
 		s.checkIn()

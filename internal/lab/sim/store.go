@@ -31,10 +31,6 @@ func (s *simulation) lookUp(r *request) (readAt time.Duration, hit bool) {
 	if n.plane != nil && !relayed {
 		n.plane.Demand(uint64(key), nil, r.object.Size)
 	}
-	if n.policy == nil {
-		r.trail = policy.Trail{}
-		return 0, false
-	}
 	_, held := n.cache.Find(key)
 	var read policy.Key
 	if hit = held != policy.Nowhere && !s.diverts(r, &n.tiers[held]); hit {
@@ -59,9 +55,6 @@ func (s *simulation) diverts(r *request, t *tier) bool {
 // offer shows an object from upstream to the policy, and returns its trail onward.
 func (s *simulation) offer(r *request) policy.Trail {
 	n := r.node
-	if n.policy == nil {
-		return policy.Trail{}
-	}
 	if _, held := n.cache.Find(r.object.Key); held != policy.Nowhere {
 		return policy.Trail{}
 	}
