@@ -195,7 +195,7 @@ func tickLabel(v float64) string {
 func (c *chart) listCategories(a *plot.Axis) {
 	var ticks plot.ConstantTicks
 	for i, name := range c.categories {
-		ticks = append(ticks, plot.Tick{Value: float64(i), Label: clip(name, 36) + " "})
+		ticks = append(ticks, plot.Tick{Value: float64(i), Label: "\u00a0" + clip(name, 36) + "\u00a0"})
 	}
 	a.Min, a.Max, a.Tick.Marker, a.Tick.Length = -0.5, float64(len(ticks))-0.5, ticks, 0
 	a.Tick.Label.Color = rgb(ink)

@@ -12,12 +12,14 @@ import (
 const packetSize = 8000
 
 // port is a node's end of a link, with the queue of the objects that come
-// towards the node. Requests take no room on a link, and are never lost.
+// towards the node. A request takes no time to send and is never lost, but it
+// stands in line behind the objects that are going its way.
 type port struct {
 	scenario.Port
 	node, index  int
 	link         scenario.Link
 	incoming     queue
+	far          *port
 	responseTime time.Duration
 }
 

@@ -51,6 +51,8 @@ func (s *simulation) build() error {
 		}
 	}
 	for link, settings := range s.Links {
+		a, b := s.wires[link][0], s.wires[link][1]
+		a.far, b.far = b, a
 		s.setLink(link, settings)
 	}
 	return nil
