@@ -140,11 +140,14 @@ func syntaxError(name string, text []byte, err error) error {
 	if !errors.As(err, &located) || located.GetToken() == nil {
 		return Errorf(name, 0, "not valid YAML: %w", err)
 	}
-	line, hint := located.GetToken().Position.Line, ""
+	hint := ""
 	if bytes.Contains(text, []byte("\n\t")) {
 		hint = " (indent with spaces, not tabs)"
+	} else if bytes.ContainsRune(text, '\u00a0') {
+		hint = " (the file holds a non-breaking space)"
 	}
-	return Errorf(name, line, "not valid YAML: %s%s", located.GetMessage(), hint)
+	cause := strings.ReplaceAll(located.GetMessage(), "\t", `\t`)
+	return Errorf(name, located.GetToken().Position.Line, "not valid YAML: %s%s", cause, hint)
 }
 
 func lineOf(n ast.Node) int {

@@ -99,11 +99,11 @@ func (t Table) plotRows(c *chart, f scenario.Figure, along string, colors []stri
 	for _, row := range t.Rows {
 		p := point{x: x(row), y: y.of(row.Mean), ci: y.of(row.CI)}
 		if relative {
-			base := t.Rows[slices.IndexFunc(t.Rows, func(r Row) bool { return r.Policy == f.RelativeTo && slices.Equal(r.Point, row.Point) })]
-			if y.of(base.Mean) == 0 {
+			i := slices.IndexFunc(t.Rows, func(r Row) bool { return r.Policy == f.RelativeTo && slices.Equal(r.Point, row.Point) })
+			if i < 0 {
 				continue
 			}
-			p.y, p.ci = p.y/y.of(base.Mean), p.ci/y.of(base.Mean)
+			p.y, p.ci = p.y/y.of(t.Rows[i].Mean), p.ci/y.of(t.Rows[i].Mean)
 		}
 		c.add(row.label(along), slices.Index(colors, row.Policy), p)
 	}

@@ -39,7 +39,9 @@ type Axis struct {
 	Name   string  `yaml:"name"`
 	Key    string  `yaml:"key"`
 	Values []Value `yaml:"values"`
-	Steps  []Step  `yaml:"steps"`
+	// ValuesFor gives some policies as many values of their own.
+	ValuesFor map[string][]Value `yaml:"values_for"`
+	Steps     []Step             `yaml:"steps"`
 }
 
 // Step is a labelled position on an axis.
@@ -170,6 +172,9 @@ func (s *Scenario) newCase(e Experiment, name string, point []int) (Case, error)
 			step, key = axis.Steps[position], fmt.Sprintf("%s.steps.%d.set", key, position)
 		} else {
 			value := axis.Values[position]
+			if own, ok := axis.ValuesFor[name]; ok {
+				value = own[position]
+			}
 			step = Step{Label: strings.Trim(string(value), `"'`), Set: Settings{axis.Key: value}}
 		}
 		if err := c.Scenario.setFromFile(key, step.Set); err != nil {
@@ -192,6 +197,11 @@ func (s *Scenario) CheckPolicy(name string) error {
 func (a Axis) check() error {
 	if (a.Key != "") != (len(a.Values) > 0) || (len(a.Values) > 0) == (len(a.Steps) > 0) || a.Label() == "" {
 		return errors.New("an axis has a key and values, or a name and steps")
+	}
+	for _, own := range a.ValuesFor {
+		if len(own) != len(a.Values) {
+			return errors.New("each list under values_for must be as long as values")
+		}
 	}
 	return nil
 }

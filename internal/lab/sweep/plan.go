@@ -58,6 +58,14 @@ func NewPlan(name string, o Options) (*Plan, error) {
 	if p.Scenario, err = file.With(settings...); err != nil {
 		return nil, err
 	}
+	for _, setting := range settings {
+		// Otherwise the scenario's own lists would silently win.
+		if len(o.Policies) == 0 && setting.Key == "policy.name" {
+			o.Policies = []string{p.Scenario.Policy.Name}
+		} else if len(o.Policies) == 0 && setting.Key == "policies" {
+			o.Policies = p.Scenario.Policies
+		}
+	}
 	chosen, err := o.choose(p.Scenario)
 	if err != nil {
 		return nil, err
@@ -158,7 +166,7 @@ func (o Options) addAxes(e *scenario.Experiment, s *scenario.Scenario) error {
 		}
 		e.Sweep = slices.Clone(e.Sweep)
 		if i := slices.IndexFunc(e.Sweep, func(a scenario.Axis) bool { return a.Key == axis.Key }); i >= 0 {
-			e.Sweep[i].Values = axis.Values
+			e.Sweep[i].Values, e.Sweep[i].ValuesFor = axis.Values, nil
 		} else {
 			e.Sweep = slices.Insert(e.Sweep, 0, axis)
 		}

@@ -51,6 +51,12 @@ func TestFlagsShapeTheRuns(t *testing.T) {
 	}
 }
 
+func TestSettingThePolicyNameChoosesIt(t *testing.T) {
+	if got := execute(t, Options{Set: []string{"policy.name=fifo"}}); len(got) != 1 || got[0].Policy != "fifo" {
+		t.Errorf("got %v", got)
+	}
+}
+
 func TestJSONKeepsToTheMainExperimentUnlessAsked(t *testing.T) {
 	out := filepath.Join(t.TempDir(), "new", "folder")
 	if got := execute(t, Options{Everything: true, Out: out}); len(got) != 2 {

@@ -16,27 +16,31 @@ import (
 func parseEdgeList(file string, text []byte) (*Graph, error) {
 	g := newGraph()
 	var columns []string
+	from, to := 0, 1
 	err := eachLine(file, text, g, func(line string) error {
 		if strings.HasPrefix(line, "%") || strings.HasPrefix(line, "sep=") {
 			return nil
 		}
 		fields, err := splitEdge(line)
-		switch {
-		case err != nil:
+		if err != nil || strings.Join(fields, "") == "" {
 			return err
-		case strings.Join(fields, "") == "":
-			return nil
-		case len(fields) < 2 || fields[0] == "" || fields[1] == "":
-			return fmt.Errorf("expected two node names, found %.40q", line)
-		case isHeader(fields) && len(g.Links) == 0:
-			columns = fields
-			return nil
-		case isHeader(fields):
-			return fmt.Errorf("header row %.40q comes after other rows; remove them or start them with #", line)
 		}
-		l := Link{A: g.node(fields[0]), B: g.node(fields[1])}
-		for i := 2; i < len(fields); i++ {
-			if err := l.setColumn(columns, i, fields[i]); err != nil {
+		if a, b := endColumns(fields); a >= 0 && b >= 0 {
+			if len(g.Links) > 0 && !slices.Equal(fields, columns) {
+				return fmt.Errorf("header row %.40q comes after other rows; remove them or start them with #", line)
+			}
+			columns, from, to = fields, a, b
+			return nil
+		}
+		if len(fields) <= max(from, to) || fields[from] == "" || fields[to] == "" {
+			return fmt.Errorf("expected two node names, found %.40q", line)
+		}
+		l := Link{A: g.node(fields[from]), B: g.node(fields[to])}
+		for i, field := range fields {
+			if i == from || i == to {
+				continue
+			}
+			if err := l.setColumn(columns, i, field); err != nil {
 				return err
 			}
 		}
@@ -72,11 +76,14 @@ func splitEdge(line string) ([]string, error) {
 	return fields, nil
 }
 
-func isHeader(fields []string) bool {
-	squash := strings.NewReplacer(" ", "", "_", "", "-", "")
-	return slices.Contains([]string{
-		"source/target", "source/destination", "source/dest", "src/dst", "src/dest", "from/to", "node1/node2", "nodea/nodeb",
-	}, squash.Replace(strings.ToLower(fields[0]+"/"+fields[1])))
+// endColumns finds the columns of a link's two ends in a header row, or gives -1.
+func endColumns(fields []string) (from, to int) {
+	find := func(names ...string) int {
+		return slices.IndexFunc(fields, func(field string) bool {
+			return slices.Contains(names, strings.ToLower(field))
+		})
+	}
+	return find("source", "src", "from"), find("target", "destination", "dest", "dst", "to")
 }
 
 func (l *Link) setColumn(columns []string, i int, field string) error {

@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"golang.org/x/text/encoding/charmap"
 
 	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/internal/units"
@@ -18,14 +21,26 @@ const maxFile = 32 << 20
 
 // Load reads a topology file, and tells its format from what it holds.
 func Load(path string) (*Graph, error) {
+	// Each run reads the file anew, which a pipe does not allow.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, textfile.Errorf(path, 0, "is not a regular file")
+	}
 	text, err := textfile.Read(path, maxFile)
+	if errors.Is(err, textfile.ErrEncoding) {
+		if raw, _ := os.ReadFile(path); declaredLatin.Match(raw) {
+			text, err = charmap.Windows1252.NewDecoder().Bytes(raw)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}
 	return parse(path, text)
 }
 
-var miniNDNSection = regexp.MustCompile(`(?mi)^\s*\[\s*(nodes|links)\s*\]`)
+var (
+	declaredLatin  = regexp.MustCompile(`(?i)^<\?xml[^>]*encoding=["'](iso-8859-1|latin-?1|windows-1252|cp1252)["']`)
+	miniNDNSection = regexp.MustCompile(`(?mi)^\s*\[\s*(nodes|links)\s*\]`)
+)
 
 func parse(file string, text []byte) (*Graph, error) {
 	read := parseEdgeList

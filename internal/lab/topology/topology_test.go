@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -100,6 +101,7 @@ func TestEveryFormatReadsTheSameLinks(t *testing.T) {
 			{link: "%d %d delay=%s # note\n\n"},
 			{link: "%d\t%d\tdelay=%s\n"},
 			{head: "Source;Target;Delay\n;;\n", link: "\"%d\"; %d;%s\n"},
+			{head: "delay,to,from\n", link: "%[3]s,%[2]d,%[1]d\n"},
 			{head: "[nodes]\n", node: "%d: _ cpu=1\n", middle: "[Links]\n", link: "%d : %d delay = %s colour=red\n"},
 			{
 				head: `<graphml><key id="d" for="edge" attr.name="delay"/><graph>`, node: `<node id="%d"/>`,
@@ -121,6 +123,17 @@ func TestEveryFormatReadsTheSameLinks(t *testing.T) {
 			t.Fatalf("%s: read %+v, %v", text, got, err)
 		}
 	})
+}
+
+func TestGraphMLInADeclaredCodePage(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "f")
+	text := "<?xml version='1.0' encoding='ISO-8859-1'?><g><node id='\xfc'/><node id='b'/><edge source='\xfc' target='b'/></g>"
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if g, err := Load(path); err != nil || g.Nodes[0].Name != "ü" {
+		t.Errorf("got %+v, %v", g, err)
+	}
 }
 
 func TestMiniNDNUnits(t *testing.T) {

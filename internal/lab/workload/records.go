@@ -82,7 +82,9 @@ func (t *table) read(line string) (rec record, ok bool, err error) {
 	if strings.IndexByte(line, 0) >= 0 {
 		return rec, false, textfile.ErrEncoding
 	}
-	if rest := strings.TrimLeft(line, " \t,;|\""); rest == "" || line[0] == '#' {
+	// Among the rows, "#tag" and "#N/A" are data.
+	comment := strings.HasPrefix(line, "#") && t.width == 0 || strings.HasPrefix(line+" ", "# ")
+	if comment || strings.TrimLeft(line, " \t,;|\"") == "" {
 		return rec, false, nil
 	}
 	if t.width == 0 {

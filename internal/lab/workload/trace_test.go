@@ -60,6 +60,7 @@ func TestTraceFaultsNameTheLine(t *testing.T) {
 		{"01/02/2024,a\n", Trace{Object: "2", Time: "1"}, `f:1: time "01/02/2024" is not like`},
 		{"0,a\n1e12,a\n", Trace{Object: "2", Time: "1"}, "f:2: more than 10 years"},
 		{"a\n" + strings.Repeat("b", maxLine), Trace{}, "f:2: line is longer"},
+		{"1,a\n#N/A,b\n", Trace{Object: "2", Time: "1"}, `f:2: time "#N/A"`},
 		{"id\n", Trace{}, "f: holds no requests"},
 	} {
 		if _, err := traceOf(t, c.text, c.trace).New(twoConsumers(1)); err == nil || !strings.Contains(err.Error(), c.want) {

@@ -35,7 +35,7 @@ experiments:
         rate: 7
         objects: 60
     sweep:
-      - {key: workload.zipf, values: [0.5, 1.0]}
+      - {key: workload.zipf, values: [0.5, 0.7], values_for: {bigger: [0.6, 1.0]}}
       - name: links
         steps:
           - {label: near, set: {link.delay: 1ms}}
