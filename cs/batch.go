@@ -119,8 +119,11 @@ func (b *Batch) activate(sh *shard, o *object) {
 
 // complete tells the keeper that an object need not wait for more use.
 func (b *Batch) complete(sh *shard, o *object) {
-	o.touched, o.active = b.uptime, true
-	b.news.add(event{kind: completed, ref: sh.issue(o)})
+	o.touched = b.uptime
+	if !o.complete {
+		o.active, o.complete = true, true
+		b.news.add(event{kind: completed, ref: sh.issue(o)})
+	}
 }
 
 func (b *Batch) encode(t *policy.Trail) []byte {

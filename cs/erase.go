@@ -25,7 +25,6 @@ func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool, err er
 	select {
 	case <-s.ready:
 	case <-ctx.Done():
-		return 0, false, errors.New("cannot erase while a tier is being recovered: try again when the store is ready")
 	}
 	e := erasure{s: s, left: limit}
 	if limit <= 0 {
@@ -33,6 +32,11 @@ func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool, err er
 	}
 	var a address
 	digest := a.parse(prefix, uint64(s.cfg.SegmentsPerObject))
+	if v := s.overtaken.Load(); v != nil {
+		v.addKey(a.key)
+		v.addPrefix(prefix)
+		err = errors.New("a tier is still being recovered, and has the erased Data again if the router stops before then")
+	}
 	e.eraseExact(&a, digest)
 	if digest == nil {
 		for i := range s.shards {
@@ -40,14 +44,14 @@ func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool, err er
 		}
 	}
 	s.keeper.do(func() {})
-	return e.erased, e.more, s.syncTiers()
+	return e.erased, e.more, errors.Join(err, s.syncTiers())
 }
 
 func (s *Store) syncTiers() (err error) {
 	ctx, cancel := context.WithTimeout(s.life, eraseTimeout)
 	defer cancel()
 	for _, t := range s.tiers {
-		if t.Slow == nil {
+		if t.Slow == nil || !s.Ready() && !t.Slow.Online() {
 			continue
 		}
 		if cause := t.sync(ctx); cause != nil {

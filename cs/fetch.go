@@ -128,7 +128,8 @@ func (b *Batch) await(p *parked, waiter uint64) (held *read, ok bool) {
 func (b *Batch) followReader(sh *shard, o *object, p *slot) {
 	o.touched = b.uptime
 	offset := p.offset
-	if p.ahead && b.s.sequential(o, p) {
+	// A reader that did not come by way of the packet before may want only this one.
+	if p.ahead && (offset == 0 || o.body.find(offset-1) != nil) {
 		p.ahead = false
 		b.readAhead(o, offset)
 	}
@@ -137,16 +138,9 @@ func (b *Batch) followReader(sh *shard, o *object, p *slot) {
 	}
 }
 
-// sequential reports whether a reader seems to have come to a packet by way of
-// the one before.
-func (s *Store) sequential(o *object, p *slot) bool {
-	return p.offset == 0 || o.body.find(p.offset-1) != nil
-}
-
 func (b *Batch) readAhead(o *object, from uint16) {
-	s := b.s
-	run := uint64(s.cfg.SegmentsPerObject)
-	if s.readFrom(o, from) && o.segmented() && uint64(o.packets) == run {
+	run := uint64(b.s.cfg.SegmentsPerObject)
+	if b.s.readFrom(o, from) && o.segmented() && uint64(o.packets) == run {
 		b.news.add(event{kind: approached, ref: ref{key: following(o.key, o.first, run)}})
 	}
 }

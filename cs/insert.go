@@ -30,11 +30,14 @@ func (b *Batch) Insert(now time.Time, d *ndn.Data, from *Source) (trail []byte) 
 
 	sh := s.lock(a.key)
 	defer sh.mu.Unlock()
+	if v := s.overtaken.Load(); v != nil {
+		v.addKey(a.key)
+	}
 	o := sh.objects[a.key]
-	if sh.closed || o != nil && !a.in(o) || s.recovering.Load() > 0 && !sh.noteEarly(&a, d.Wire) {
+	if sh.closed || o != nil && !a.in(o) {
 		s.drop(unstorable)
 		s.release(p.cell)
-		o, p.cell = sh.find(&a), nil
+		return nil
 	}
 	known := false
 	if o != nil {

@@ -60,6 +60,8 @@ type object struct {
 
 	// active: packets are arriving or being read, and the keeper will call again.
 	active bool
+	// complete: the keeper has been told not to wait for more use.
+	complete bool
 	// offered: the policy has decided on this arrival.
 	offered bool
 	// writing: a slow tier's writer has the object.

@@ -13,7 +13,7 @@ import (
 
 // settle deals with an object whose spell of use is over.
 func (k *keeper) settle(sh *shard, o *object) {
-	o.active = false
+	o.active, o.complete = false, false
 	if o.packets == 0 || o.offered {
 		k.review(sh, o)
 		return

@@ -2,6 +2,8 @@ package cs
 
 import (
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -9,27 +11,45 @@ import (
 	"github.com/tierfwd/tierfwd/tiers"
 )
 
-// packetID names a packet well enough to doubt a record by.
-type packetID struct {
-	key    policy.Key
-	offset uint16
+// overtaken is what has happened while a tier is being recovered, and makes its
+// records doubtful: they may hold Data that has since been replaced or erased.
+// Past its fixed size it errs towards doubting more.
+type overtaken struct {
+	// keys has a bit for each object that Data has arrived for.
+	keys [1 << 18]atomic.Uint64
+
+	mu       sync.Mutex
+	prefixes []ndn.Name
 }
 
-// maxEarly bounds the packets that a shard notes during recovery.
-const maxEarly = 16 << 10
+const maxErasedPrefixes = 1024
 
-// noteEarly remembers Data that arrives during recovery, which may yet find an
-// older version after this one has left memory. It reports false if it cannot.
-func (sh *shard) noteEarly(a *address, wire []byte) bool {
-	if sh.early == nil {
-		sh.early = make(map[packetID]uint32)
+func (v *overtaken) bit(key policy.Key) (*atomic.Uint64, uint64) {
+	return &v.keys[key/64%policy.Key(len(v.keys))], 1 << (key % 64)
+}
+
+func (v *overtaken) addKey(key policy.Key) {
+	word, bit := v.bit(key)
+	word.Or(bit)
+}
+
+func (v *overtaken) addPrefix(prefix ndn.Name) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	switch {
+	case slices.ContainsFunc(v.prefixes, prefix.HasPrefix):
+	case len(v.prefixes) == maxErasedPrefixes:
+		v.prefixes = []ndn.Name{nil}
+	default:
+		v.prefixes = append(v.prefixes, prefix.Clone())
 	}
-	id := packetID{a.key, a.offset}
-	if _, known := sh.early[id]; !known && len(sh.early) >= maxEarly {
-		return false
-	}
-	sh.early[id] = fingerprint(wire)
-	return true
+}
+
+func (v *overtaken) has(key policy.Key, name ndn.Name) bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	word, bit := v.bit(key)
+	return word.Load()&bit != 0 || slices.ContainsFunc(v.prefixes, name.HasPrefix)
 }
 
 func (s *Store) recoverTier(t *tier) {
@@ -51,7 +71,7 @@ func (s *Store) recoverTier(t *tier) {
 // recovered counts one tier as done.
 func (s *Store) recovered() {
 	if s.recovering.Add(-1) == 0 {
-		s.eachShard(func(sh *shard) { sh.early = nil })
+		s.overtaken.Store(nil)
 		close(s.ready)
 	}
 }
@@ -81,7 +101,7 @@ func (s *Store) adopt(t *tier, id tiers.RecordID, rawName, rawMeta []byte) bool 
 	if sh.closed {
 		return true
 	}
-	if o != nil && !a.in(o) || sh.replacedEarly(a.key, m) {
+	if o != nil && !a.in(o) || s.overtaken.Load().has(a.key, name) {
 		return false
 	}
 	isNew := o == nil
@@ -115,15 +135,6 @@ func (s *Store) adopt(t *tier, id tiers.RecordID, rawName, rawMeta []byte) bool 
 		s.tell(event{kind: changed, ref: ref{key: o.key}})
 	}
 	return true
-}
-
-func (sh *shard) replacedEarly(key policy.Key, m meta) bool {
-	for i := 0; len(sh.early) > 0 && i < m.len(); i++ {
-		if sum, ok := sh.early[packetID{key, m.offset(i)}]; ok && sum != m.sum(i) {
-			return true
-		}
-	}
-	return false
 }
 
 // reconcileVersions settles between a record and any extents that have other bytes

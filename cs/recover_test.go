@@ -91,7 +91,8 @@ func TestStopKeepsToItsTimeLimit(t *testing.T) {
 func TestPacketsFlowDuringRecovery(t *testing.T) {
 	run(t, onDisk, func(r *rig) {
 		f, old, next := file("/f", 10, 100), packet("/d", "old", 0), packet("/d", "new", 0)
-		r.store(append(f[:5:5], old)...)
+		kept, erased, refused := packet("/kept", "x", 0), packet("/erased/1", "x", 0), packet("/refused", "x", 0)
+		r.store(append(f[:5:5], old, kept, erased)...)
 		r.script.target = policy.Nowhere
 		r.restart(func(r *rig) { r.disk.recoverGate.shut() })
 		equal(r, "ready", r.Ready(), false)
@@ -99,14 +100,17 @@ func TestPacketsFlowDuringRecovery(t *testing.T) {
 		r.steer(func(p *script) { p.target = inDRAM })
 		r.store(f[4:]...)
 		r.wantHits(f[4:]...)
-		_, _, err := r.Erase(old.Name, 0)
-		equal(r, "erasing is refused", err != nil, true)
+		_, _, err := r.Erase(erased.Name.Prefix(1), 0)
+		equal(r, "erasing is not yet durable", err != nil, true)
+		r.steer(func(p *script) { p.target = onDisk })
+		r.store(refused)
+		equal(r, "memory that waits for the tier", r.Stats().Tiers[onDisk].WriteBacklog, 0)
 
 		r.disk.recoverGate.open()
 		r.settle()
 		equal(r, "ready", r.Ready(), true)
-		r.wantHits(f...)
-		r.wantMisses(old)
+		r.wantHits(append(f[4:], kept)...)
+		r.wantMisses(old, erased)
 	})
 }
 

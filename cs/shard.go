@@ -27,8 +27,6 @@ type shard struct {
 	tickets uint64
 	// closed is set once the store is, and keeps new objects out.
 	closed bool
-	// early is the Data that came while a tier was being recovered.
-	early map[packetID]uint32
 
 	readings readings
 	hottest  hottest

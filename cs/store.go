@@ -42,6 +42,7 @@ type Store struct {
 	// recovering counts the slow tiers that are not yet recovered.
 	recovering atomic.Int32
 	ready      chan struct{}
+	overtaken  atomic.Pointer[overtaken] // nil once ready
 
 	// limit bounds held, the memory in all bodies, and is 0 if no tier has room.
 	limit      atomic.Int64
@@ -100,12 +101,16 @@ func (s *Store) startTiers() {
 		if t.Slow == nil {
 			continue
 		}
-		s.recovering.Add(1)
+		if s.recovering.Add(1); s.overtaken.Load() == nil {
+			s.overtaken.Store(new(overtaken))
+		}
+		recovered := make(chan struct{})
 		s.workers.Go(func() {
 			s.recoverTier(t)
 			s.recovered()
-			s.serveWrites(t)
+			close(recovered)
 		})
+		s.workers.Go(func() { s.serveWrites(t, recovered) })
 		s.workers.Go(func() { s.serveSyncs(t) })
 		for range readers {
 			s.workers.Go(func() { s.serveReads(t) })

@@ -54,7 +54,15 @@ type writer struct {
 	news    news
 }
 
-func (s *Store) serveWrites(t *tier) {
+// recoveryGrace is how long writes are held for a tier that is being recovered.
+// After that it refuses them, and their memory is free for the other tiers.
+const recoveryGrace = 5 * time.Second
+
+func (s *Store) serveWrites(t *tier, recovered <-chan struct{}) {
+	select {
+	case <-recovered:
+	case <-time.After(recoveryGrace):
+	}
 	w := writer{s: s, t: t}
 	var writes []write
 	for {
