@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 
 	"github.com/ncw/directio"
@@ -87,6 +88,9 @@ func (d *Device) Space() (allocated, free int64, err error) {
 	var file unix.Stat_t
 	var system unix.Statfs_t
 	err = d.control(func(fd int) error { return errors.Join(unix.Fstat(fd, &file), unix.Fstatfs(fd, &system)) })
+	if system.Blocks == 0 { // it does not keep count
+		return 0, math.MaxInt64, err
+	}
 	return file.Blocks * 512, int64(system.Bavail * uint64(system.Bsize)), err
 }
 

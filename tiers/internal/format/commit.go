@@ -4,7 +4,7 @@ import "github.com/tierfwd/tierfwd/tiers"
 
 const (
 	// CommitHeaderSize is the part of a commit that comes before its regions.
-	CommitHeaderSize = 60
+	CommitHeaderSize = 68
 
 	regionStateSize = 20
 )
@@ -22,6 +22,8 @@ type Commit struct {
 	// BudgetClock is the wall time, in nanoseconds since 1970, up to which the
 	// write budget is spent.
 	BudgetClock int64
+	// Debt is what compaction has copied beyond its share, in bytes.
+	Debt int64
 	// Accepted and Written are byte counts since the tier was created.
 	Accepted, Written uint64
 	Regions           []Region
@@ -87,7 +89,9 @@ func (c Commit) Put(b []byte, s Superblock) {
 	}
 	le.PutUint32(b[4:], checksum(s.Seed, b[CommitHeaderSize:]))
 	le.PutUint32(b[8:], flags)
-	for i, n := range [...]uint64{uint64(len(b)), c.Number, uint64(c.NextID), uint64(c.BudgetClock), c.Accepted, c.Written} {
+	for i, n := range [...]uint64{
+		uint64(len(b)), c.Number, uint64(c.NextID), uint64(c.BudgetClock), uint64(c.Debt), c.Accepted, c.Written,
+	} {
 		le.PutUint64(b[12+8*i:], n)
 	}
 	le.PutUint32(b, checksum(s.Seed, b[4:CommitHeaderSize]))
@@ -107,8 +111,9 @@ func ParseCommitHeader(b []byte, s Superblock) (c Commit, size int, err error) {
 		Number:      le.Uint64(b[20:]),
 		NextID:      tiers.RecordID(le.Uint64(b[28:])),
 		BudgetClock: int64(le.Uint64(b[36:])),
-		Accepted:    le.Uint64(b[44:]),
-		Written:     le.Uint64(b[52:]),
+		Debt:        int64(le.Uint64(b[44:])),
+		Accepted:    le.Uint64(b[52:]),
+		Written:     le.Uint64(b[60:]),
 	}, int(n), nil
 }
 

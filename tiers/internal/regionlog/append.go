@@ -79,7 +79,7 @@ func (l *Log) write(r tiers.Record) (tiers.RecordID, error) {
 	c := l.appendHeader(&l.fresh, h)
 	c.data = format.AppendBody(c.data, h.Tag(), r.Packets)
 	l.stats.AcceptedBytes += uint64(h.Footprint())
-	l.earn(int64(h.Footprint()))
+	l.debt.accepted(int64(h.Footprint()))
 	return h.ID, nil
 }
 

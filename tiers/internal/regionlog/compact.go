@@ -8,18 +8,8 @@ import (
 	"github.com/tierfwd/tierfwd/tiers/internal/format"
 )
 
-// copyShare is the bytes that compaction may copy for each byte accepted. With
-// padding and the journal, write amplification then stays under 1.5.
-const copyShare = 0.45
-
 // compactAhead is the least that compaction reads at once.
 const compactAhead = 256 << 10
-
-// earn adds to compaction's credit. The cap keeps a quiet past from paying for a
-// long burst.
-func (l *Log) earn(accepted int64) {
-	l.credit = min(l.credit+int64(copyShare*float64(accepted)), l.limits.Capacity/2)
-}
 
 // compact keeps the reserve of free regions.
 func (l *Log) compact() {
@@ -59,40 +49,26 @@ func (l *Log) empty(r *region, reader *regionReader) {
 	headers, _ := liveOnly(state, reader.headers())
 	l.mu.Lock()
 
-	// If the credit does not cover all, it goes first to records that were read.
-	var owed int64
-	for _, h := range headers {
-		if e := l.index[h.ID]; e.read && !e.spare {
-			owed += int64(e.size)
-		}
-	}
 	for _, h := range headers {
 		e, ok := l.index[h.ID]
-		if !ok {
-			continue
-		}
-		if e.read && !e.spare {
-			owed = max(owed-int64(e.size), 0)
-		}
-		var err error
-		switch affordable := l.credit >= int64(e.size) && (e.read || l.credit-owed >= int64(e.size)); {
+		switch {
+		case !ok:
 		case e.spare:
 			l.lose(h.ID, new(uint64))
-		case !affordable:
+		case l.phase == serving && !l.debt.allows(e):
 			l.lose(h.ID, &l.stats.Displaced)
 		default:
-			err = l.move(h, reader)
-		}
-		switch {
-		case l.phase == closed || errors.Is(err, tiers.ErrOffline):
-			return
-		case errors.Is(err, errNoRoom):
-			l.lose(h.ID, &l.stats.Displaced)
-		case err != nil:
-			l.lose(h.ID, &l.stats.Damaged)
+			switch err := l.move(h, reader); {
+			case errors.Is(err, tiers.ErrOffline):
+				return
+			case errors.Is(err, errNoRoom):
+				l.lose(h.ID, &l.stats.Displaced)
+			case err != nil:
+				l.lose(h.ID, &l.stats.Damaged)
+			}
 		}
 	}
-	if r.Stamp == state.Stamp && l.phase != closed {
+	if r.Stamp == state.Stamp {
 		l.loseUnlisted(r)
 	}
 }
@@ -113,8 +89,13 @@ func (l *Log) move(h format.Header, reader *regionReader) error {
 	l.remove(h.ID, e)
 	c := l.appendHeader(&l.moved, h)
 	c.data = append(c.data, body...)
+	moved := l.index[h.ID]
+	moved.read = e.read
+	l.index[h.ID] = moved
 	l.setSpare(h.ID, e.spare)
-	l.credit -= int64(e.size)
+	if l.phase == serving { // a shrink is not the workload's doing
+		l.debt.copied(int64(e.size))
+	}
 	l.stats.CompactedBytes += uint64(e.size)
 	return nil
 }
@@ -122,7 +103,7 @@ func (l *Log) move(h format.Header, reader *regionReader) error {
 // lose drops a record, if it is still there, and tells the store.
 func (l *Log) lose(id tiers.RecordID, counter *uint64) {
 	e, ok := l.index[id]
-	if !ok {
+	if !ok || l.phase == closed {
 		return
 	}
 	l.remove(id, e)

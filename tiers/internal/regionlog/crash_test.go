@@ -14,7 +14,7 @@ import (
 	"github.com/tierfwd/tierfwd/tiers/internal/format"
 )
 
-var crashSeeds = flag.Int("crash-seeds", 8, "seeds of TestCrashes, each 250 crashes")
+var crashSeeds = flag.Int("crash-seeds", defaultSeeds, "seeds of TestCrashes, each 250 crashes")
 
 // model is what a log has promised. Its history lists each write and deletion
 // since the last recovery, and the first `durable` of them must survive. A crash

@@ -135,6 +135,7 @@ func (l *Log) journalEntry() ([]byte, cursor) {
 		Number:      l.commits.begun,
 		NextID:      l.nextID,
 		BudgetClock: l.budget.unixNano(),
+		Debt:        l.debt.bytes,
 		Accepted:    l.commits.before.accepted + l.stats.AcceptedBytes,
 		Written:     l.commits.before.written + l.dev.written.Load(),
 	}

@@ -68,7 +68,7 @@ type Log struct {
 	stats   tiers.SlowStats
 	health  health
 	budget  budget
-	credit  int64 // the bytes that compaction may still copy
+	debt    debt
 
 	index  map[tiers.RecordID]entry
 	nextID tiers.RecordID
@@ -102,6 +102,7 @@ func New(dev Device, cfg Config) *Log {
 	}
 	l.layout.Size = cfg.Size
 	l.limits = LimitsOf(l.layout)
+	l.debt.start(l.limits.Capacity)
 	l.buffers = newBuffers(l.layout.RegionSize)
 	l.changed.L = &l.mu
 	l.life, l.stop = context.WithCancel(context.Background())
@@ -112,7 +113,7 @@ func New(dev Device, cfg Config) *Log {
 func (l *Log) Online() bool { return l.online.Load() }
 
 // Capacity implements [tiers.Slow].
-func (l *Log) Capacity() int64 { return l.limits.Capacity }
+func (l *Log) Capacity() int64 { return l.debt.capacity.Load() }
 
 // MaxRecord implements [tiers.Slow].
 func (l *Log) MaxRecord() int { return l.limits.MaxRecord }

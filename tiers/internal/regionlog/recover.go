@@ -101,8 +101,6 @@ func (l *Log) load() []format.Header {
 	if l.layout.Size < l.stored.Size {
 		records = l.shrink(records)
 	}
-	l.credit = 0
-	l.earn(l.stats.Bytes)
 	return records
 }
 
@@ -138,6 +136,7 @@ func (l *Log) resumeJournal(j journal) {
 	l.commits.done = l.commits.begun
 	l.commits.before.accepted, l.commits.before.written = j.Accepted, j.Written
 	l.budget.restore(j.BudgetClock)
+	l.debt.set(j.Debt)
 	l.regions = make([]region, len(j.Regions))
 }
 

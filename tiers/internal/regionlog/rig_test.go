@@ -95,7 +95,7 @@ func (r *rig) kill() {
 	cancel()
 	_ = r.Close(ctx) // it fails if anything was unsynced
 	r.workers.Wait()
-	r.drive.off = false
+	r.drive.set(func() { r.drive.off = false })
 }
 
 // crash cuts the power, and starts again.

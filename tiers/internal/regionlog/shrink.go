@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"math"
 	"slices"
 
 	"github.com/tierfwd/tierfwd/tiers"
@@ -57,7 +56,6 @@ func (l *Log) shrink(records []format.Header) []format.Header {
 		}
 		l.lose(h.ID, &l.stats.Displaced)
 	}
-	l.credit = math.MaxInt64
 	reader := newRegionReader(patientReader{l}, l.stored, compactAhead)
 	// Past this many tries compaction is gaining nothing, and records are dropped.
 	tries := 2 * len(l.regions)

@@ -42,7 +42,7 @@ type entry struct {
 	tag     uint32
 	ordinal uint16
 	spare   bool
-	read    bool // since it was written or moved
+	read    bool
 }
 
 // entryMemory is what an entry takes in a map of average load, sizes aside.

@@ -1,0 +1,5 @@
+//go:build !race
+
+package regionlog
+
+const defaultSeeds = 12
