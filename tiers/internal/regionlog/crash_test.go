@@ -61,6 +61,13 @@ func TestCrashes(t *testing.T) {
 
 func (m *model) step() {
 	switch n := m.rng.IntN(100); {
+	case n < 2: // a scan sweeps out the oldest records, and their regions are reused
+		for range 20 {
+			if len(m.live) > 0 {
+				m.erase(0)
+			}
+			m.admit(m.record(4, 7500))
+		}
 	case n < 45 || len(m.live) == 0:
 		m.admit(m.record(1+m.rng.IntN(4), []int{1, 100, 3000, 7000}[m.rng.IntN(4)]+m.rng.IntN(500)))
 	case n < 55: // replace

@@ -107,8 +107,13 @@ func (d *drive) loseCache(rng *rand.Rand) {
 	for _, w := range slices.Backward(d.unsynced) {
 		copy(d.bytes[w.at:], w.before)
 	}
+	ruinous := rng.IntN(4) == 0 // every block that was being written is left as noise
 	for _, i := range rng.Perm(len(d.unsynced)) {
 		w := d.unsynced[i]
+		if ruinous {
+			copy(d.bytes[w.at:], noise[:len(w.after)])
+			continue
+		}
 		chance := []float64{0, 1, 1, 0.5, 0.97}[rng.IntN(5)]
 		for s := 0; s < len(w.after); s += sector {
 			if rng.Float64() < chance {
