@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -14,7 +15,7 @@ import (
 	"github.com/tierfwd/tierfwd/tiers/internal/format"
 )
 
-var crashSeeds = flag.Int("crash-seeds", defaultSeeds, "seeds of TestCrashes, each 250 crashes")
+var crashSeeds = flag.Int("crash-seeds", defaultSeeds, "seeds of TestCrashes, each 100 crashes")
 
 // model is what a log has promised. Its history lists each write and deletion
 // since the last recovery, and the first `durable` of them must survive. A crash
@@ -44,12 +45,12 @@ func TestCrashes(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				m := &model{rig: newRig(t, 2<<20+int64(seed%3)<<19, seed)}
 				m.start()
-				for crash := range 250 {
+				for crash := range 100 {
 					m.drive.set(func() { m.drive.fuse = 1 + m.rng.IntN(24) })
 					for steps := m.rng.IntN(60); steps > 0 && !m.drive.isOff(); steps-- {
 						m.step()
 					}
-					m.restart(crash == 200)
+					m.restart(crash == 80)
 				}
 				if m.compacted == 0 {
 					t.Error("compaction never ran")
@@ -57,6 +58,37 @@ func TestCrashes(t *testing.T) {
 			})
 		})
 	}
+}
+
+// The last snapshot of a killed process may be in the drive's cache only. The
+// next one must not take the place of the one before until it is safe.
+func TestPowerLossAfterAKillKeepsASnapshot(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := startRig(t, 2*mib)
+		records := r.put(12)
+		r.sync()
+		for range 2 {
+			r.kill()
+			var writes atomic.Int32
+			r.drive.setFault(func(op string, _ int64) error {
+				if op == "write" {
+					writes.Add(1)
+				} else if op == "sync" && writes.Load() > 0 {
+					return errPowerOff
+				}
+				return nil
+			})
+			r.start()
+			synctest.Wait()
+		}
+		r.kill()
+		for _, w := range r.drive.unsynced {
+			copy(r.drive.bytes[w.at:], noise[:len(w.after)])
+		}
+		r.drive.setFault(nil)
+		r.start()
+		r.holds(records)
+	})
 }
 
 func (m *model) step() {

@@ -2,4 +2,4 @@
 
 package regionlog
 
-const defaultSeeds = 12
+const defaultSeeds = 20
