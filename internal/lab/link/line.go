@@ -54,7 +54,7 @@ type packet struct {
 type line struct {
 	shape   Shape
 	random  *rand.Rand
-	waiting [2][]packet // urgent, ordinary
+	waiting []packet
 	wire    []packet
 	idle    time.Time // when the transmitter is next free
 	held    int64
@@ -62,7 +62,7 @@ type line struct {
 }
 
 // accept copies a packet into the queue, if there is room.
-func (l *line) accept(now time.Time, bytes []byte, urgent bool) {
+func (l *line) accept(now time.Time, bytes []byte) {
 	l.transmit(now)
 	size := int64(len(bytes))
 	switch {
@@ -71,11 +71,7 @@ func (l *line) accept(now time.Time, bytes []byte, urgent bool) {
 	case l.idle.After(now) && l.Queued+size > l.shape.queueLimit(), l.held+size > maxHeld:
 		l.Dropped++
 	default:
-		band := &l.waiting[1]
-		if urgent {
-			band = &l.waiting[0]
-		}
-		*band = append(*band, packet{bytes: append([]byte(nil), bytes...), at: now})
+		l.waiting = append(l.waiting, packet{bytes: append([]byte(nil), bytes...), at: now})
 		l.Queued += size
 		l.held += size
 		l.transmit(now)
@@ -84,24 +80,22 @@ func (l *line) accept(now time.Time, bytes []byte, urgent bool) {
 
 // transmit puts on the wire every packet whose turn has come by now.
 func (l *line) transmit(now time.Time) {
-	for i := range l.waiting {
-		for band := &l.waiting[i]; len(*band) > 0 && !l.idle.After(now); {
-			p := pop(band)
-			l.Queued -= int64(len(p.bytes))
-			if p.at.After(l.idle) {
-				l.idle = p.at
-			}
-			if l.shape.Rate > 0 {
-				l.idle = l.idle.Add(time.Duration(float64(len(p.bytes)) / l.shape.Rate * float64(time.Second)))
-			}
-			jitter := time.Duration((2*l.random.Float64() - 1) * float64(l.shape.Jitter))
-			p.at = l.idle.Add(max(l.shape.Delay+jitter, 0))
-			if n := len(l.wire); n > 0 && l.wire[n-1].at.After(p.at) {
-				p.at = l.wire[n-1].at
-			}
-			p.lost = l.random.Float64() < l.shape.Loss
-			l.wire = append(l.wire, p)
+	for len(l.waiting) > 0 && !l.idle.After(now) {
+		p := pop(&l.waiting)
+		l.Queued -= int64(len(p.bytes))
+		if p.at.After(l.idle) {
+			l.idle = p.at
 		}
+		if l.shape.Rate > 0 {
+			l.idle = l.idle.Add(time.Duration(float64(len(p.bytes)) / l.shape.Rate * float64(time.Second)))
+		}
+		jitter := time.Duration((2*l.random.Float64() - 1) * float64(l.shape.Jitter))
+		p.at = l.idle.Add(max(l.shape.Delay+jitter, 0))
+		if n := len(l.wire); n > 0 && l.wire[n-1].at.After(p.at) {
+			p.at = l.wire[n-1].at
+		}
+		p.lost = l.random.Float64() < l.shape.Loss
+		l.wire = append(l.wire, p)
 	}
 }
 
@@ -137,8 +131,8 @@ func (l *line) reshape(now time.Time, shape Shape) {
 	l.transmit(now)
 	l.shape = shape
 	if shape.Down {
-		l.Lost += int64(len(l.waiting[0]) + len(l.waiting[1]) + len(l.wire))
-		l.waiting, l.wire, l.Queued, l.held, l.idle = [2][]packet{}, nil, 0, 0, now
+		l.Lost += int64(len(l.waiting) + len(l.wire))
+		l.waiting, l.wire, l.Queued, l.held, l.idle = nil, nil, 0, 0, now
 	}
 }
 

@@ -46,7 +46,7 @@ const ms = time.Millisecond
 func TestPacketsQueueThenTravel(t *testing.T) {
 	l := newLine(Shape{Rate: 1000, Delay: 50 * ms, Queue: 250})
 	for range 4 {
-		l.accept(epoch, make([]byte, 100), false)
+		l.accept(epoch, make([]byte, 100))
 	}
 	expect(t, l, arrival{100, 150 * ms}, arrival{100, 250 * ms}, arrival{100, 350 * ms})
 	if l.Dropped != 1 {
@@ -54,31 +54,22 @@ func TestPacketsQueueThenTravel(t *testing.T) {
 	}
 }
 
-func TestUrgentPacketsWaitOnlyForTheTransmitter(t *testing.T) {
-	l := newLine(Shape{Rate: 1000})
-	for range 3 {
-		l.accept(epoch, make([]byte, 100), false)
-	}
-	l.accept(epoch.Add(150*ms), make([]byte, 10), true)
-	expect(t, l, arrival{100, 100 * ms}, arrival{100, 200 * ms}, arrival{10, 210 * ms}, arrival{100, 310 * ms})
-}
-
 func TestReshapingReachesWaitingPackets(t *testing.T) {
 	l := newLine(Shape{Rate: 1000})
-	l.accept(epoch, make([]byte, 100), false)
-	l.accept(epoch, make([]byte, 100), false)
+	l.accept(epoch, make([]byte, 100))
+	l.accept(epoch, make([]byte, 100))
 	l.reshape(epoch.Add(10*ms), Shape{Rate: 100})
 	expect(t, l, arrival{100, 100 * ms}, arrival{100, 1100 * ms})
 }
 
 func TestFailureLosesWhatIsUnderWay(t *testing.T) {
 	l := newLine(Shape{Rate: 1000})
-	l.accept(epoch, make([]byte, 100), false)
-	l.accept(epoch, make([]byte, 100), false)
+	l.accept(epoch, make([]byte, 100))
+	l.accept(epoch, make([]byte, 100))
 	l.reshape(epoch, Shape{Down: true})
-	l.accept(epoch, make([]byte, 100), false)
+	l.accept(epoch, make([]byte, 100))
 	l.reshape(epoch, Shape{Rate: 1000})
-	l.accept(epoch, make([]byte, 20), false)
+	l.accept(epoch, make([]byte, 20))
 	expect(t, l, arrival{20, 20 * ms})
 	if l.Lost != 3 {
 		t.Errorf("lost %d, want 3", l.Lost)
@@ -90,7 +81,7 @@ func TestLossAndJitterHaveTheirDistributions(t *testing.T) {
 	const sent = 10000
 	var sum, least, most time.Duration = 0, time.Hour, 0
 	for i := range time.Duration(sent) {
-		l.accept(epoch.Add(i*time.Second), []byte{0}, false)
+		l.accept(epoch.Add(i*time.Second), []byte{0})
 		for _, a := range drain(l) {
 			delay := a.after - i*time.Second
 			sum, least, most = sum+delay, min(least, delay), max(most, delay)
@@ -115,7 +106,7 @@ func TestEveryPacketIsAccountedForAndTheRateHolds(t *testing.T) {
 		sizes := rapid.SliceOf(rapid.IntRange(1, 1500)).Draw(t, "sizes")
 		for _, size := range sizes {
 			now = now.Add(time.Duration(rapid.IntRange(0, 3).Draw(t, "gap")) * ms)
-			l.accept(now, make([]byte, size), size%2 == 0)
+			l.accept(now, make([]byte, size))
 			l.deliver(now, nil)
 			if l.Queued > shape.Queue || float64(l.Bytes) > shape.Rate*now.Sub(epoch).Seconds()+1 {
 				t.Fatalf("%+v after %v", l.Counters, now.Sub(epoch))

@@ -4,8 +4,7 @@
 // In user space each direction is a queue, a transmitter and a wire. When a
 // packet is due is computed from its arrival, not from when a goroutine happens
 // to wake, so a busy host makes packets late without lowering the rate, and
-// lateness is measured. Interests are transmitted before Data, as the simulator
-// assumes. Jitter never reorders packets.
+// lateness is measured. Jitter never reorders packets.
 package link
 
 import (

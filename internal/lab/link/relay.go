@@ -7,9 +7,6 @@ import (
 	"net/netip"
 	"sync"
 	"time"
-
-	"github.com/tierfwd/tierfwd/internal/wire/lp"
-	"github.com/tierfwd/tierfwd/ndn"
 )
 
 const socketBuffer = 32 << 20
@@ -93,7 +90,7 @@ func (e *end) read(to *end) {
 		}
 		e.mu.Lock()
 		if err == nil && from == e.peer {
-			e.line.accept(time.Now(), buffer[:n], isInterest(buffer[:n]))
+			e.line.accept(time.Now(), buffer[:n])
 		}
 		changed := !e.line.next().Equal(e.armed)
 		e.mu.Unlock()
@@ -121,9 +118,4 @@ func (e *end) flush(to *end) {
 		_, _ = to.socket.WriteToUDPAddrPort(bytes, peer) // with no peer, it is lost
 	}
 	clear(e.due)
-}
-
-func isInterest(wire []byte) bool {
-	var frame lp.Frame
-	return frame.Decode(wire) == nil && frame.FragCount <= 1 && len(frame.Fragment) > 0 && frame.Fragment[0] == ndn.TypeInterest
 }
