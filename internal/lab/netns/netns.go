@@ -16,18 +16,24 @@ import (
 // Namespace is held by one thread, which runs whatever must happen inside. The
 // nil Namespace is the caller's own.
 type Namespace struct {
-	jobs chan func()
-	path string
+	jobs   chan func()
+	closed chan struct{}
+	path   string
 }
 
 // New makes a namespace whose loopback device is up.
 func New() (*Namespace, error) {
-	n := &Namespace{jobs: make(chan func())}
+	n := &Namespace{jobs: make(chan func()), closed: make(chan struct{})}
 	go func() {
 		// The thread is never unlocked, so it ends with this goroutine.
 		runtime.LockOSThread()
-		for job := range n.jobs {
-			job()
+		for {
+			select {
+			case job := <-n.jobs:
+				job()
+			case <-n.closed:
+				return
+			}
 		}
 	}()
 	err := n.Do(func() (err error) {
@@ -57,8 +63,12 @@ func (n *Namespace) Do(f func() error) error {
 		return f()
 	}
 	done := make(chan error)
-	n.jobs <- func() { done <- f() }
-	return <-done
+	select {
+	case n.jobs <- func() { done <- f() }:
+		return <-done
+	case <-n.closed:
+		return os.ErrClosed
+	}
 }
 
 // Batch has ip or tc carry out commands inside.
@@ -79,6 +89,6 @@ func (n *Namespace) Batch(tool string, commands ...string) error {
 // Close lets go of the namespace.
 func (n *Namespace) Close() {
 	if n != nil {
-		close(n.jobs)
+		close(n.closed)
 	}
 }

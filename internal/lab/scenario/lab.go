@@ -3,6 +3,7 @@ package scenario
 import (
 	"time"
 
+	"github.com/tierfwd/tierfwd/internal/lab/workload"
 	"github.com/tierfwd/tierfwd/internal/units"
 )
 
@@ -20,9 +21,19 @@ type Lab struct {
 	Timeout time.Duration `yaml:"timeout"`
 	// Retransmit is when a consumer asks again.
 	Retransmit time.Duration `yaml:"retransmit"`
+	// Set overrides keys of the scenario, before the user's settings do.
+	Set Settings `yaml:"set"`
 }
 
 func defaultLab() Lab { return Lab{TimeScale: 1, SegmentSize: 8000, Routing: "shortest"} }
+
+// Overrides returns Set as KEY=VALUE pairs.
+func (l Lab) Overrides() (pairs []string) {
+	for _, s := range l.Set.inOrder() {
+		pairs = append(pairs, s.Key+"="+string(s.Value))
+	}
+	return pairs
+}
 
 // check returns the first bad setting and its key.
 func (l Lab) check() (key string, err error) {
@@ -30,5 +41,8 @@ func (l Lab) check() (key string, err error) {
 		within("time_scale", l.TimeScale, 1e-3, 1e9),
 		within("segment_size", l.SegmentSize, 1, 8*units.KiB),
 		oneOf("routing", l.Routing, "shortest", "dv"),
+		within("object_size", l.ObjectSize, 0, units.GiB),
+		within("timeout", l.Timeout, 0, workload.MaxDuration),
+		within("retransmit", l.Retransmit, 0, workload.MaxDuration),
 	)
 }

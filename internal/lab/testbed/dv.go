@@ -1,0 +1,61 @@
+package testbed
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"time"
+
+	"github.com/tierfwd/tierfwd/internal/daemon/config"
+	"github.com/tierfwd/tierfwd/internal/wire/nfd"
+)
+
+const dvBinary = "ndnd"
+
+func (r *run) usesDV() bool { return r.setup.Scenario.Lab.Routing == "dv" }
+
+// startDV runs ndnd's distance-vector routing beside the router. Its timers are
+// its defaults over the time scale, down to the least that it accepts.
+func (r *router) startDV(neighbors []config.Neighbor) (err error) {
+	advertise := max(r.run.scale.Real(5*time.Second), time.Second)
+	dead := max(r.run.scale.Real(30*time.Second), 3*advertise)
+	text := fmt.Appendf(nil, "dv:\n  network: /dv\n  router: /dv/%d\n  keychain: insecure\n  advertise_interval: %d\n  router_dead_interval: %d\n  neighbors:\n",
+		r.index, advertise.Milliseconds(), dead.Milliseconds())
+	for _, n := range neighbors {
+		text = fmt.Appendf(text, "    - uri: %s\n", n.URI)
+	}
+	if err := os.WriteFile(r.file(".dv.yaml"), text, 0o644); err != nil {
+		return err
+	}
+	cmd := exec.Command(dvBinary, "dv", "run", r.file(".dv.yaml"))
+	cmd.Env = append(os.Environ(), "NDN_CLIENT_TRANSPORT=unix://"+r.socket())
+	r.routing, err = r.spawn("routing daemon", cmd, ".dv.log")
+	return err
+}
+
+// awaitRoutes waits until the router has learned a route to each producer that
+// has one in want.
+func (r *router) awaitRoutes(ctx context.Context, want []Route) error {
+	return poll(ctx, func() error {
+		conn, err := r.agent.Connect(ctx)
+		if err != nil {
+			return err
+		}
+		wire, err := conn.Dataset(ctx, nfd.Name(nfd.LocalPrefix, "fib/list"))
+		if err != nil {
+			return err
+		}
+		fib, err := nfd.DecodeList[nfd.FIBEntry](wire)
+		if err != nil {
+			return err
+		}
+		for _, route := range want {
+			if !slices.ContainsFunc(fib, func(e nfd.FIBEntry) bool { return e.Prefix.Equal(route.prefix()) }) {
+				return fmt.Errorf("node %q has learned no route to node %q in %v", r.Name, r.run.setup.Nodes[route.producer].Name, startTimeout)
+			}
+		}
+		return nil
+	})
+}
