@@ -104,6 +104,6 @@ func trials() (all []trial) {
 		}},
 		trial{"scale", "one-packet objects, hit-100", []entrant{objects("a million", 1_000_000), objects("8,192", 8192)}},
 		trial{"scale", "clients, hit-100", []entrant{ours("200", with(hit100, func(w *Workload) { w.Clients = 200 })), ours("one", hit100)}},
-		trial{"scale", "cores, 8 clients, hit-100", []entrant{cores("two", 2), cores("one", 1)}},
+		trial{"scale", "router cores, 8 clients, hit-100", []entrant{cores("two", 2), cores("one", 1)}},
 	)
 }
