@@ -96,6 +96,15 @@ weight: {x: 1}
 	}
 }
 
+func TestColonsStayInListItems(t *testing.T) {
+	var got settings
+	want := []string{"/a.bin:1GiB", "udp://192.0.2.1:6363", "a:b:c", ":80", "1:2"}
+	_, err := DecodeYAML("f", []byte("{names: ["+strings.Join(want, ", ")+"], items: [name: x]}"), &got)
+	if err != nil || !reflect.DeepEqual(got.Names, want) || got.Items[0].Name != "x" {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
 func TestFaultsNameFileLineAndCause(t *testing.T) {
 	for text, want := range map[string]string{
 		"on: true\nratoi: 1":                 `f:2: unknown key "ratoi"; did you mean "ratio"?`,

@@ -92,7 +92,7 @@ func parse(name string, text []byte) (root ast.Node, err error) {
 			root, err = nil, Errorf(name, 0, "not valid YAML")
 		}
 	}()
-	tokens := lexer.Tokenize(string(text))
+	tokens := rejoinColons(lexer.Tokenize(string(text)))
 	if line := tooDeep(tokens); line > 0 {
 		return nil, Errorf(name, line, "nested more than %d levels deep", maxDepth)
 	}
@@ -110,6 +110,36 @@ func parse(name string, text []byte) (root ast.Node, err error) {
 		root = doc.Body
 	}
 	return root, nil
+}
+
+// rejoinColons mends the items of a list inside braces, as in {disks: [a:1GiB]},
+// which the lexer cuts at a colon although no space follows it.
+func rejoinColons(tokens token.Tokens) (mended token.Tokens) {
+	var open []token.Type
+	plain := func(t *token.Token) bool {
+		return t != nil && t.Indicator == token.NotIndicator && t.Type != token.InvalidType
+	}
+	for i := 0; i < len(tokens); i++ {
+		t := tokens[i]
+		switch t.Type {
+		case token.SequenceStartType, token.MappingStartType:
+			open = append(open, t.Type)
+		case token.SequenceEndType, token.MappingEndType:
+			open = open[:max(len(open)-1, 0)]
+		}
+		inList := len(open) > 0 && open[len(open)-1] == token.SequenceStartType
+		if !inList || t.Type != token.MappingValueType || !plain(t.Next) || !strings.HasPrefix(t.Next.Origin, t.Next.Value) {
+			mended.Add(t)
+			continue
+		}
+		if !plain(mended[len(mended)-1]) {
+			mended.Add(token.String("", "", t.Position))
+		}
+		i++
+		item := mended[len(mended)-1]
+		item.Type, item.Value, item.Origin = token.StringType, item.Value+":"+tokens[i].Value, item.Origin+":"+tokens[i].Origin
+	}
+	return mended
 }
 
 // tooDeep returns the line at which nesting passes the limit, or 0. The parser
