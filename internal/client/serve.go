@@ -15,8 +15,10 @@ type Handler func(*Request)
 // Request is an Interest that the forwarder sent to this application.
 type Request struct {
 	ndn.Interest
-	conn  *Conn
-	token []byte
+	// NoCache, if set before Reply, asks this forwarder not to keep the Data.
+	NoCache bool
+	conn    *Conn
+	token   []byte
 }
 
 // Reply sends data.Wire if that is set, and otherwise encodes data and signs it
@@ -26,7 +28,7 @@ func (r *Request) Reply(data *ndn.Data) error {
 	if wire == nil {
 		wire = data.Append(make([]byte, 0, len(data.Name)+len(data.Content)+dataOverhead))
 	}
-	return r.conn.send(&lp.Frame{Header: lp.Header{Token: r.token}, Fragment: wire}, true)
+	return r.conn.send(&lp.Frame{Header: lp.Header{Token: r.token, NoCache: r.NoCache}, Fragment: wire}, true)
 }
 
 // Nack sends the Interest back.

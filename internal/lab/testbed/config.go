@@ -3,6 +3,7 @@ package testbed
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/daemon/config"
@@ -15,6 +16,8 @@ import (
 const (
 	// minSlot keeps the slots of a fast run from taking all the processors.
 	minSlot = 20 * time.Millisecond
+	// minTick is minSlot where no node uses VIPs, and slots only drive timers.
+	minTick = 500 * time.Millisecond
 	// unlimited stands for a link with no rate, in bytes a second.
 	unlimited            = 100e9 / 8
 	maxSegmentsPerObject = 4096
@@ -36,6 +39,7 @@ type Configs struct {
 	// the scenario.
 	stored   float64
 	segments int
+	slot     time.Duration
 }
 
 // NewConfigs prepares the settings of one run.
@@ -46,7 +50,12 @@ func NewConfigs(scale traffic.Scale) Configs {
 			largest = object
 		}
 	}
+	slot := max(scale.Real(setup.Scenario.Sim.Tick), minTick)
+	if slices.ContainsFunc(setup.Nodes, func(n scenario.Node) bool { return n.UsesVIP() }) {
+		slot = max(scale.Real(setup.Scenario.Vipd.Slot), minSlot)
+	}
 	return Configs{
+		slot:  min(slot, time.Hour),
 		scale: scale, stored: float64(scale.Stored()) / float64(setup.Unit),
 		segments: min(max(scale.Object(largest).Count, config.Default().Store.SegmentsPerObject), maxSegmentsPerObject),
 	}
@@ -60,11 +69,8 @@ func (c Configs) Node(n int, site Site, routes []Route) (config.Config, error) {
 	faster := node.Router
 	faster.SpeedUp(c.scale.Time)
 	cfg.Policy, cfg.Walk = faster.Policy, faster.Walk
-	if len(node.Store) == 0 {
-		cfg.Policy.Name = "none"
-	}
 	cfg.VIP.Settings = setup.Scenario.Vipd
-	cfg.VIP.Slot = min(max(c.scale.Real(cfg.VIP.Slot), minSlot), time.Hour)
+	cfg.VIP.Slot = c.slot
 	cfg.Forwarding.Strategies = []config.Strategy{{Prefix: scenario.AppendPrefix(nil, n).Prefix(1).String(), Strategy: node.Strategy}}
 	c.store(&cfg.Store, node, site)
 	for i, port := range node.Ports {

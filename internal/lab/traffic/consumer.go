@@ -55,13 +55,13 @@ func newConsumer(scale Scale, socket string) *consumer {
 // asking again would lengthen that queue, so the defaults are long.
 func (s Scale) Patience() (timeout, retransmit time.Duration) {
 	lossy := len(s.setup.Changes) > 0 || slices.ContainsFunc(s.setup.Links, func(l scenario.Link) bool { return l.Loss > 0 || l.Queue > 0 })
-	timeout, retransmit = 5*time.Minute, 30*time.Second
+	timeout, retransmit, least := 10*time.Minute, 3*time.Minute, 2*time.Second
 	if lossy {
-		timeout, retransmit = time.Minute, s.setup.Scenario.Sim.Resend
+		timeout, retransmit, least = time.Minute, s.setup.Scenario.Sim.Resend, 200*time.Millisecond
 	}
 	lab := s.setup.Scenario.Lab
 	return cmp.Or(s.Real(lab.Timeout), max(s.Real(timeout), 20*time.Second)),
-		cmp.Or(s.Real(lab.Retransmit), max(s.Real(retransmit), 200*time.Millisecond))
+		cmp.Or(s.Real(lab.Retransmit), max(s.Real(retransmit), least))
 }
 
 // play makes the workload's requests on time from start, at the nodes whose

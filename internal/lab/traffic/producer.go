@@ -98,5 +98,6 @@ func (p *producer) answer(r *client.Request, object int, packets Packets) {
 	if segment := r.Name.At(-1).Value; len(segment) == 1 && segment[0] == 0 {
 		p.served.Add(1)
 	}
+	r.NoCache = true // as in the simulator, an origin does not cache its own objects
 	_ = o.Answer(r)
 }
