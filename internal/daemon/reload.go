@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"strings"
 
+	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw"
 	"github.com/tierfwd/tierfwd/internal/daemon/config"
 	"github.com/tierfwd/tierfwd/vipd"
@@ -70,6 +71,7 @@ func (d *Daemon) apply(next config.Config) error {
 	d.cfg = cfg
 	d.mu.Unlock()
 	d.setLevel(cfg.Log.Level)
+	d.store.WithPolicy(func(p policy.Policy) { policy.Retune(p, cfg.Policy) })
 	if cfg.Store.DRAM.Size != old.Store.DRAM.Size { // else a size set by a command stays
 		err = d.store.SetCapacity(0, int64(cfg.Store.DRAM.Size))
 	}

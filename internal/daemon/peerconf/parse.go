@@ -1,7 +1,6 @@
 package peerconf
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"regexp"
@@ -65,8 +64,7 @@ func unquote(token string) string {
 // parseYAML reads any YAML mapping. A list's items are keyed by their index.
 func parseYAML(file string, text []byte) (*setting, error) {
 	var tree map[string]any
-	doc, err := textfile.DecodeYAML(file, text, &tree)
-	if err != nil {
+	if _, err := textfile.DecodeYAML(file, text, &tree); err != nil {
 		return nil, err
 	}
 	budget := 10_000
@@ -75,23 +73,15 @@ func parseYAML(file string, text []byte) (*setting, error) {
 		if budget--; budget < 0 {
 			return
 		}
-		add := func(key string, value any) {
-			child := s.add(key, 0)
-			if doc.Has(child.path) {
-				placed, _ := errors.AsType[*textfile.Error](doc.Errorf(child.path, ""))
-				child.line = placed.Line
-			}
-			fill(child, value)
-		}
 		switch value := value.(type) {
 		case nil:
 		case map[string]any:
 			for _, key := range slices.Sorted(maps.Keys(value)) {
-				add(key, value[key])
+				fill(s.add(key, 0), value[key])
 			}
 		case []any:
 			for i, item := range value {
-				add(strconv.Itoa(i), item)
+				fill(s.add(strconv.Itoa(i), 0), item)
 			}
 		default:
 			s.value = strings.TrimSpace(fmt.Sprint(value))

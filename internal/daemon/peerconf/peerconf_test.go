@@ -65,7 +65,7 @@ func TestImportNdnd(t *testing.T) {
 	want.Faces.UDP.Listen, want.Faces.UDP.MTU = ":7001", 1420
 	want.Forwarding.NetworkRegions = []string{"/campus/west"}
 	want.Management.RemoteRegistration = true
-	check(t, "ndnd.yaml", want, "ndnd.yaml:2: dv", "no TLS", "8192 packets", "ndnd.yaml:12: fw.faces.queue_size")
+	check(t, "ndnd.yaml", want, "ndnd.yaml: dv", "no TLS", "8192 packets", "ndnd.yaml: fw.faces.queue_size")
 }
 
 func TestBadFilesNameTheCause(t *testing.T) {
