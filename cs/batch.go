@@ -1,6 +1,7 @@
 package cs
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/internal/slab"
@@ -33,7 +34,7 @@ type Batch struct {
 	pins       []*slab.Cell
 	trails     []byte
 	news       news
-	hits       []uint64 // by tier
+	served     []served // by tier
 	misses     uint64
 	stagedHits uint64
 	held       int64
@@ -47,9 +48,11 @@ type Batch struct {
 	parked parked
 }
 
+type served struct{ hits, requests uint64 }
+
 // NewBatch returns a batch, which may be used again after each Done.
 func (s *Store) NewBatch() *Batch {
-	return &Batch{s: s, hits: make([]uint64, len(s.tiers))}
+	return &Batch{s: s, served: make([]served, len(s.tiers))}
 }
 
 // Done releases the packets that the batch returned, and publishes its counts.
@@ -59,21 +62,20 @@ func (b *Batch) Done() {
 		s.arena.Release(cell)
 	}
 	b.pins, b.trails = b.pins[:0], b.trails[:0]
-	for i, n := range b.hits {
-		if n > 0 {
-			s.tiers[i].hits.Add(n)
-			b.hits[i] = 0
-		}
+	for i, t := range s.tiers {
+		flush(&t.hits, &b.served[i].hits)
+		flush(&t.requests, &b.served[i].requests)
 	}
-	if b.misses > 0 {
-		s.misses.Add(b.misses)
-		b.misses = 0
-	}
-	if b.stagedHits > 0 {
-		s.stagedHits.Add(b.stagedHits)
-		b.stagedHits = 0
-	}
+	flush(&s.misses, &b.misses)
+	flush(&s.stagedHits, &b.stagedHits)
 	b.publish()
+}
+
+func flush(total *atomic.Uint64, count *uint64) {
+	if *count > 0 {
+		total.Add(*count)
+		*count = 0
+	}
 }
 
 func (b *Batch) publish() {

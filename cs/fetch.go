@@ -23,6 +23,7 @@ type parked struct {
 	sequential bool
 
 	tier     *tier
+	placed   int8 // the object's tier
 	wireSize int
 	face     uint64
 	// segmented, begins and diverted describe the reading.
@@ -34,7 +35,7 @@ func (b *Batch) park(sh *shard, o *object, q *query, t *tier, wireSize int, hit 
 	hit.State, hit.Object = OnDisk, o.key
 	b.parked = parked{
 		key: o.key, offset: q.offset, sequential: q.offset == 0 || r.high-r.low > 0 && uint32(r.high-r.low) < 2*r.interests,
-		tier: t, wireSize: wireSize,
+		tier: t, placed: o.tier, wireSize: wireSize,
 		face: q.source.Face, segmented: q.segmented, begins: begins, diverted: r.diverted,
 	}
 }
@@ -49,6 +50,8 @@ func (b *Batch) Fetch(i *ndn.Interest, waiter uint64) bool {
 	ok := p.tier != nil && !b.divert(i, &p) && b.fetch(&p, waiter)
 	if !ok {
 		b.misses++
+	} else if p.begins && p.placed != policy.Nowhere {
+		b.served[p.placed].requests++
 	}
 	return ok
 }

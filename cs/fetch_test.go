@@ -223,6 +223,8 @@ func TestReadIsDivertedWholeWhenTheNetworkIsQuicker(t *testing.T) {
 		r.wantAll(Ready, first)
 		r.wantMisses(f[1]) // though the queue has gone
 		equal(r, "diverted", r.dropped(diverted), 2)
+		r.settle()
+		equal(r, "reads that the tier took on", r.Stats().Tiers[onDisk].Requests, 1)
 
 		network = 0 // no route any more
 		r.wantHits(f[2])

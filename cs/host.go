@@ -27,7 +27,7 @@ type host struct {
 	closed   bool
 }
 
-type tierCounts struct{ requests, admissions, evictions uint64 }
+type tierCounts struct{ admissions, evictions uint64 }
 
 func (h *host) init(s *Store) error {
 	levels := make([]policy.Tier, len(s.tiers))
@@ -101,9 +101,7 @@ func (h *host) leave() bool {
 // request must be called between enter and leave.
 func (h *host) request(r policy.Request) policy.Trail {
 	h.requests++
-	if _, r.Tier = h.ledger.Find(r.Key); r.Tier != policy.Nowhere {
-		h.counts[r.Tier].requests++
-	}
+	_, r.Tier = h.ledger.Find(r.Key)
 	return h.policy.Request(h.now, r)
 }
 

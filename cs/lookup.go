@@ -98,12 +98,14 @@ func (b *Batch) answer(sh *shard, o *object, q *query, hit *Hit) {
 	}
 	p.cell.Retain()
 	b.pins = append(b.pins, p.cell)
-	if b.hits[t.number]++; o.tier == policy.Nowhere {
+	if b.served[t.number].hits++; o.tier == policy.Nowhere {
 		b.stagedHits++
 	}
 	hit.State, hit.Object, hit.Wire = Ready, o.key, p.cell.Bytes()
 	if q.source != nil {
-		b.countHit(sh, o, q)
+		if _, begins := b.countHit(sh, o, q); begins && o.tier != policy.Nowhere {
+			b.served[o.tier].requests++
+		}
 	}
 	if o.trails != nil {
 		hit.Trail = b.encode(&o.trails.onward)

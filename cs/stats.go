@@ -30,7 +30,7 @@ type TierStats struct {
 	policy.Tier
 	// Hits counts Interests. Those answered from staging count for the first tier.
 	Hits uint64
-	// Requests counts the reads of objects that the policy had placed here.
+	// Requests counts the reads that the tier took on, of objects placed in it.
 	Requests uint64
 	// Bytes and Objects are what the policy has placed here.
 	Bytes, Objects int64
@@ -91,14 +91,14 @@ func (s *Store) Stats() Stats {
 	for i, level := range h.ledger.Tiers() {
 		c := h.counts[i]
 		st.Tiers[i] = TierStats{
-			Tier: level, Requests: c.requests, Bytes: h.used(i), Objects: int64(h.ledger.Len(i)), Admissions: c.admissions, Evictions: c.evictions,
+			Tier: level, Bytes: h.used(i), Objects: int64(h.ledger.Len(i)), Admissions: c.admissions, Evictions: c.evictions,
 			Penalty: float64(c.admissions)*level.AdmissionCost + float64(c.evictions)*level.EvictionCost,
 		}
 	}
 	h.mu.Unlock()
 	for i, t := range s.tiers {
 		ts := &st.Tiers[i]
-		ts.Hits = t.hits.Load()
+		ts.Hits, ts.Requests = t.hits.Load(), t.requests.Load()
 		st.Hits += ts.Hits
 		if t.Slow == nil {
 			ts.Capacity = t.allowed.Load()

@@ -15,8 +15,8 @@ type tier struct {
 	Tier
 	number int8
 	// allowed is the capacity that was configured or set since.
-	allowed atomic.Int64
-	hits    atomic.Uint64
+	allowed        atomic.Int64
+	hits, requests atomic.Uint64
 
 	emulated emulatedQueue
 
