@@ -39,6 +39,9 @@ type Batch struct {
 	stagedHits uint64
 	held       int64
 
+	// mustWake: the keeper had nothing to do before this batch's news.
+	mustWake bool
+
 	// last spares ristretto a lookup for each packet of an object.
 	last struct {
 		generation tiers.Generation
@@ -55,20 +58,24 @@ func (s *Store) NewBatch() *Batch {
 	return &Batch{s: s, served: make([]served, len(s.tiers))}
 }
 
-// Done releases the packets that the batch returned, and publishes its counts.
-func (b *Batch) Done() {
+// Publish queues the batch's news for the policy, and adds up its counts. Call it
+// before sending any packet: the Data for an Interest may come back to another
+// batch at once, and the policy must hear of the request first.
+func (b *Batch) Publish() {
 	s := b.s
-	for _, cell := range b.pins {
-		s.arena.Release(cell)
-	}
-	b.pins, b.trails = b.pins[:0], b.trails[:0]
 	for i, t := range s.tiers {
 		flush(&t.hits, &b.served[i].hits)
 		flush(&t.requests, &b.served[i].requests)
 	}
 	flush(&s.misses, &b.misses)
 	flush(&s.stagedHits, &b.stagedHits)
-	b.publish()
+	if b.held != 0 {
+		s.held.Add(b.held)
+		b.held = 0
+	}
+	if len(b.news.events) > 0 && s.enqueue(&b.news) {
+		b.mustWake = true
+	}
 }
 
 func flush(total *atomic.Uint64, count *uint64) {
@@ -78,13 +85,21 @@ func flush(total *atomic.Uint64, count *uint64) {
 	}
 }
 
-func (b *Batch) publish() {
-	if b.held != 0 {
-		b.s.held.Add(b.held)
-		b.held = 0
+// Done publishes the rest, and releases the packets that the batch returned.
+func (b *Batch) Done() {
+	for _, cell := range b.pins {
+		b.s.arena.Release(cell)
 	}
-	if len(b.news.events) > 0 {
-		b.s.post(&b.news)
+	b.pins, b.trails = b.pins[:0], b.trails[:0]
+	b.Publish()
+	b.wake()
+}
+
+// wake can cost a system call, so it waits until the packets have gone.
+func (b *Batch) wake() {
+	if b.mustWake {
+		b.mustWake = false
+		signal(b.s.inbox.wake)
 	}
 }
 
@@ -95,7 +110,8 @@ func (b *Batch) begin(now time.Time) {
 		b.now, b.uptime, b.wall = now, now.Sub(b.s.start), now.UnixNano()
 	}
 	if len(b.news.events) >= 128 || b.held >= 1<<20 {
-		b.publish()
+		b.Publish()
+		b.wake()
 	}
 }
 

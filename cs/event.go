@@ -67,9 +67,16 @@ type inbox struct {
 
 // post hands news to the keeper, and empties it.
 func (s *Store) post(n *news) {
+	if s.enqueue(n) {
+		signal(s.inbox.wake)
+	}
+}
+
+// enqueue is post, but reports whether the keeper needs waking instead.
+func (s *Store) enqueue(n *news) (idle bool) {
 	in := &s.inbox
 	in.mu.Lock()
-	idle := len(in.news.events) == 0
+	idle = len(in.news.events) == 0
 	if len(in.news.events) < maxEvents && len(in.news.names) < maxNameBytes {
 		in.news.events, in.news.names = append(in.news.events, n.events...), append(in.news.names, n.names...)
 	} else {
@@ -85,9 +92,7 @@ func (s *Store) post(n *news) {
 	}
 	in.mu.Unlock()
 	n.reset()
-	if idle {
-		signal(in.wake)
-	}
+	return idle
 }
 
 // tell posts one event.

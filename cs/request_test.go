@@ -98,6 +98,17 @@ func TestOnlyRequestsThatEnterHereAreDemand(t *testing.T) {
 	})
 }
 
+func TestPublishedRequestComesBeforeAnotherBatchsArrival(t *testing.T) {
+	run(t, inDRAM, func(r *rig) {
+		d, b := packet("/d", "x", 0), r.NewBatch()
+		defer b.Done()
+		b.Missed(time.Now(), &ndn.Interest{Name: d.Name}, &r.from)
+		b.Publish()
+		r.store(d)
+		r.steer(func(p *script) { equal(r, "requests and offers", [2]int{len(p.requests), len(p.offers)}, [2]int{1, 1}) })
+	})
+}
+
 func withTrails(r *rig) { r.script.trails = true }
 
 func TestStagedObjectIsOfferedAgainWhenAskedFor(t *testing.T) {

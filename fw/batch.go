@@ -161,6 +161,7 @@ func (b *batch) flush() {
 	for i := 0; b.dropped && i < len(b.drops); i++ {
 		take(&c.drops[i], &b.drops[i])
 	}
+	b.store.Publish()
 
 	for i := range b.outboxes {
 		b.outboxes[i].transmit(b.wall, b.now)
