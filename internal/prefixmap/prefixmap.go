@@ -2,6 +2,7 @@
 package prefixmap
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/tierfwd/tierfwd/ndn"
@@ -16,6 +17,9 @@ type Map[V any] struct {
 
 // Add enters a prefix, written as a URI. A prefix may be given only once.
 func (m *Map[V]) Add(uri string, v V) error {
+	if uri == "" {
+		return errors.New(`is missing; "/" stands for all names`)
+	}
 	prefix, err := ndn.ParseName(uri)
 	if err != nil {
 		return err

@@ -4,7 +4,6 @@
 package plan
 
 import (
-	"errors"
 	"fmt"
 	"iter"
 	"maps"
@@ -144,9 +143,6 @@ func readDemand(path string, u *scenario.Setup) (*problem, error) {
 
 func (e demandEntry) resolve(u *scenario.Setup) (c content, key string, err error) {
 	c = content{origin: u.Producers[0], size: 1, rates: make([]float64, len(u.Nodes))}
-	if e.Prefix == "" {
-		return c, "prefix", errors.New("is missing")
-	}
 	if c.name, err = ndn.ParseName(e.Prefix); err != nil {
 		return c, "prefix", err
 	}

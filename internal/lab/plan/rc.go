@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -148,7 +149,8 @@ func (p *problem) levels() ([]level, error) {
 		})
 		node = up.Peer
 	}
-	if len(levels) == 0 || len(p.Producers) > 1 || p.Nodes[publisher].Level != 0 || len(p.Consumers) != int(levels[0].routers) {
+	bottom := p.Graph.Groups["level"+strconv.Itoa(len(p.Scenario.Topology.Domains))]
+	if len(levels) == 0 || len(p.Producers) > 1 || publisher != 0 || !slices.Equal(p.Consumers, bottom) {
 		return nil, errors.New(`the model needs a topology of kind "domains" with its own consumers and publisher, as in rc-domains`)
 	}
 	above := p.Scenario.Producer.Delay.Seconds()
