@@ -19,11 +19,11 @@ workload:
   size: 2MB
   zipf: 0.75
   rate: 2
-  duration: 2h
-  warmup: 1h
+  duration: 1h
+  warmup: 30m
 
 policies: [lru, lfu, pi, ucache, hcm]
-seeds: 5
+seeds: 3
 
 figures:
   - {name: hit-ratio, title: Hit ratio, y: hit_ratio}
@@ -38,6 +38,12 @@ experiments:
       - {name: hit-ratio, title: Hit ratio, y: hit_ratio}
       - {name: link-load, title: Link load, y: link_load}
       - {name: disk-writes, title: Disk writes, y: disk_writes}
+
+  - name: locality
+    title: Traffic group D with stronger locality (in place of figure 5)
+    set: {workload.mix.group: D, workload.mix.window: 200}
+    sweep: [{name: web requests that repeat, key: workload.mix.locality, values: [0.5, 0.95]}]
+    figures: *figures
 
   - name: placements
     title: Placements (figure 6)

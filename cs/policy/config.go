@@ -50,7 +50,7 @@ func DefaultConfig() Config {
 			Immediate: true, Promote: true, SharedRate: true, SharedLinks: true,
 			Margin: 1.3, HalfLife: 10, Relayed: 0.1, Patience: 100 * time.Millisecond,
 		},
-		HCM:    HCMConfig{Popularity: 2, Omega: 0.1, Ghost: 1, High: 0.5, Utility: "product"},
+		HCM:    HCMConfig{Popularity: 2, Omega: 0.1, Ghost: 1, High: 0.2, Utility: "product"},
 		UCache: UCacheConfig{Protected: 0.5, Ghost: 1},
 		MC3:    MC3Config{Weight: 0.5, Guard: 2},
 		RC:     RCConfig{Decay: 0.001, Limit: 100},

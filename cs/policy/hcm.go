@@ -187,7 +187,7 @@ func (p *hcm) enqueue(o Object, r *replica, tier int) {
 // classify puts an object at the tail of one of a disk's queues (Algorithm 3).
 func (p *hcm) classify(o Object, r *replica, tier int, high bool) {
 	u, list := p.utility(r), lowList(tier)
-	if high || u >= p.ranges[tier].threshold() {
+	if (high || u >= p.ranges[tier].threshold()) && o.Size <= p.highCapacity(tier) {
 		list = highList(tier)
 	}
 	p.ranges[tier].note(u)

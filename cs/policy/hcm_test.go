@@ -137,3 +137,12 @@ func TestHCMSteersWritesToTheBudget(t *testing.T) {
 		}
 	}
 }
+
+func TestHCMAnObjectTooLargeForTheHighQueueLeavesItAlone(t *testing.T) {
+	n := fullHCM(t, func(c *HCMConfig) { c.Omega, c.High = 1, 0.25 }, tiersOf(0, 4))
+	n.offer(Arrival{Object: Object{1, testUnit}, Trail: Trail{Popularity: 2}})
+	n.offer(Arrival{Object: Object{2, 2 * testUnit}, Trail: Trail{Popularity: 50}})
+	if _, list := n.policy.(*hcm).replicas.Find(1); list != highList(1) {
+		t.Errorf("the small object is in list %d", list)
+	}
+}

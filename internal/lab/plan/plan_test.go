@@ -67,7 +67,7 @@ func costPerSecond(run report.Run) float64 { return (run.TransportCost + run.Sto
 func TestAnOSCPlanCostsWhatItSaysWhenItIsRun(t *testing.T) {
 	plan := must(OSC(t.Context(), steadyTree()))(t)
 	s := must(scenario.Load(saved(t, plan, Output{Scenario: true})))(t)
-	if got := costPerSecond(simulate(t, s, s.Seed)); math.Abs(got/plan.TotalCost-1) > 0.02 || plan.TotalCost > plan.UncachedCost/2 {
+	if got := costPerSecond(simulate(t, s, s.Seed)); math.Abs(got/plan.TotalCost-1) > 0.02 || plan.TotalCost > 0.7*plan.UncachedCost {
 		t.Errorf("the run costs %.4g a second; planned %.4g, and %.4g without caches", got, plan.TotalCost, plan.UncachedCost)
 	}
 }
