@@ -74,9 +74,12 @@ func TestAnOSCPlanCostsWhatItSaysWhenItIsRun(t *testing.T) {
 
 func TestMC3ComesCloseToOSC(t *testing.T) {
 	plan := must(OSC(t.Context(), steadyTree()))(t)
-	ratio := costPerSecond(simulate(t, plan.problem.Scenario, 1)) / plan.TotalCost
-	if t.Logf("MC3 costs %.3f times the optimum", ratio); ratio < 1 || ratio > 1.3 {
-		t.Fail()
+	for weight, most := range map[scenario.Value]float64{"0.5": 1.15, "0.05": 1.1} {
+		s := must(plan.problem.Scenario.With(scenario.Setting{Key: "policy.mc3.weight", Value: weight}))(t)
+		ratio := costPerSecond(simulate(t, s, 1)) / plan.TotalCost
+		if t.Logf("with weight %s, MC3 costs %.3f times the optimum", weight, ratio); ratio < 0.99 || ratio > most {
+			t.Fail()
+		}
 	}
 }
 
@@ -195,6 +198,7 @@ func TestBadInputNamesItsCause(t *testing.T) {
 		}
 	}
 	for setting, want := range map[string]string{
+		"topology.domains=[2,3]":    "share the load evenly",
 		"consumers=[level1]":        "its own consumers",
 		"policy.rc.threshold=1":     "threshold 0",
 		"producer.rate=1 objects/s": "no bound",

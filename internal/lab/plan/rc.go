@@ -143,6 +143,9 @@ func (p *problem) levels() ([]level, error) {
 		if n.Policy.RC.Threshold != 0 {
 			return nil, errors.New("the model holds only for policy.rc.threshold 0")
 		}
+		if len(levels) > 0 && int(levels[len(levels)-1].routers)%inLevel[n.Level] != 0 {
+			return nil, fmt.Errorf("the model needs the routers of level %d to share the load evenly: give the level below a multiple of its domains", n.Level)
+		}
 		levels = append(levels, level{
 			Node: n, search: search{steps: min(inDomain[n.Domain]-1, maxWalk), hop: n.Walk.HopTime.Seconds()},
 			routers: float64(inLevel[n.Level]), capacity: p.capacity(node), uplink: 2 * p.Links[up.Link].Delay.Seconds(),
