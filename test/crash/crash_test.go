@@ -116,8 +116,7 @@ func (w *world) work(conn *client.Conn, worker int, rng *rand.Rand) {
 }
 
 // survivors counts the objects that a router with no producer serves whole.
-func (w *world) survivors(router *daemontest.Process) (n int64) {
-	conn := router.Dial(w.t)
+func (w *world) survivors(conn *client.Conn) (n int64) {
 	for object := range objects {
 		err := w.fetch(w.t.Context(), conn, object, false)
 		if _, absent := errors.AsType[*client.NackError](err); err != nil && !absent {
@@ -152,7 +151,7 @@ func TestKillsUnderLoad(t *testing.T) {
 	for kill := range *kills {
 		cfg.Policy.Name = []string{"lru", config.Default().Policy.Name}[kill%2]
 		router := daemontest.Spawn(t, cfg)
-		served += w.survivors(router)
+		served += w.survivors(router.Dial(t))
 		w.produce(router.Dial(t))
 		var load sync.WaitGroup
 		for worker := range workers {
@@ -165,7 +164,7 @@ func TestKillsUnderLoad(t *testing.T) {
 		load.Wait()
 		verify(t, cfg)
 	}
-	served += w.survivors(daemontest.Spawn(t, cfg))
+	served += w.survivors(daemontest.Spawn(t, cfg).Dial(t))
 	t.Logf("%d operations; %d objects were served after a kill", w.operations.Load(), served)
 	if served < int64(10**kills) {
 		t.Error("too few objects survived")
@@ -192,7 +191,7 @@ func TestWhatIsFiveSecondsOldSurvivesAKill(t *testing.T) {
 	})
 	time.Sleep(5 * time.Second) // the promise under test
 	router.Crash()
-	if n := w.survivors(daemontest.Spawn(t, cfg)); n < onDisk {
+	if n := w.survivors(daemontest.Spawn(t, cfg).Dial(t)); n < onDisk {
 		t.Errorf("%d objects were served, of %d on disk", n, onDisk)
 	}
 }

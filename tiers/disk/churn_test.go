@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"sort"
 	"testing"
 	"time"
@@ -32,6 +33,7 @@ type store struct {
 	batch   *cs.Batch
 	packets []ndn.Data
 	read    chan struct{}
+	readers uint64
 }
 
 func openStore(b *testing.B, path string, size int64, policyName string) *store {
@@ -54,13 +56,11 @@ func openStore(b *testing.B, path string, size int64, policyName string) *store 
 	return s
 }
 
-const numberMark = "########"
-
 // shape sets the packets of an object.
 func (s *store) shape(packets, content int) {
 	s.packets = make([]ndn.Data, packets)
 	for i := range s.packets {
-		name := ndn.MustParseName("/example/video").Append(ndn.Generic(numberMark), ndn.Number(ndn.TypeSegment, uint64(i)))
+		name := ndn.MustParseName("/example/video").Append(ndn.Generic("8 digits"), ndn.Number(ndn.TypeSegment, uint64(i)))
 		data := ndn.Data{Name: name, Content: noise[i*100:][:content], FinalBlock: ndn.Number(ndn.TypeSegment, uint64(packets-1))}
 		if err := s.packets[i].Decode(data.Append(nil)); err != nil {
 			s.b.Fatal(err)
@@ -69,8 +69,9 @@ func (s *store) shape(packets, content int) {
 }
 
 // request asks for the first packet of an object, and on a miss supplies it all.
-func (s *store) request(n int) (hit bool) {
-	var from cs.Source
+func (s *store) request(n int) {
+	s.readers++ // the same reader again would pass for a retransmission
+	from := cs.Source{Face: s.readers}
 	now := time.Now()
 	defer s.batch.Done()
 	for i := range s.packets {
@@ -83,12 +84,11 @@ func (s *store) request(n int) (hit bool) {
 			<-s.read
 		}
 		if state != cs.Miss {
-			return true
+			return
 		}
 		s.batch.Missed(now, &interest, &from)
 		s.batch.Insert(now, data, &from)
 	}
-	return false
 }
 
 // pace waits for the tier, where a network would have the store drop writes.
@@ -126,20 +126,26 @@ func reportRecovery(b *testing.B, path string, size int64) {
 	empty := heapInUse()
 	s.close()
 
-	began := time.Now()
-	s = openStore(b, path, size, "lru")
-	took := time.Since(began)
-	index := heapInUse() - empty
-	b.ReportMetric(index/float64(s.Stats().Packets), "index-B/packet")
-	b.ReportMetric(index/1e6, "index-MB")
+	var times [5]time.Duration
+	for i := range times {
+		began := time.Now()
+		s = openStore(b, path, size, "lru")
+		times[i] = time.Since(began)
+		index := heapInUse() - empty
+		b.ReportMetric(index/float64(s.Stats().Packets), "index-B/packet")
+		b.ReportMetric(index/1e6, "index-MB")
+		s.close()
+	}
+	slices.Sort(times[:])
+	took := times[len(times)/2]
 	b.ReportMetric(took.Seconds()*1000, "recovery-ms")
-	s.close()
 
 	dev := must(device.Open(path, os.O_RDONLY))
 	defer dev.Close()
 	buf := tiers.NewReadBuffer(4 * mib)
 	var err error
-	for began = time.Now(); err == nil; {
+	began := time.Now()
+	for err == nil {
 		_, err = dev.Read(buf)
 	}
 	if !errors.Is(err, io.EOF) {

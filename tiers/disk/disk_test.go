@@ -3,7 +3,6 @@ package disk
 import (
 	"bytes"
 	"errors"
-	"flag"
 	"fmt"
 	"hash/crc32"
 	"log/slog"
@@ -22,10 +21,7 @@ import (
 	"github.com/tierfwd/tierfwd/tiers/internal/format"
 )
 
-func TestMain(m *testing.M) {
-	flag.Parse()
-	goleak.VerifyTestMain(m)
-}
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 const mib = 1 << 20
 
@@ -324,5 +320,22 @@ func TestVerifyFindsAFlippedBit(t *testing.T) {
 	}
 	if !bytes.Equal(must(os.ReadFile(path)), image) {
 		t.Error("Inspect changed the file")
+	}
+}
+
+func TestARuinedJournalIsReportedAndTheTierStartsEmpty(t *testing.T) {
+	path, image := smallTier(t)
+	copy(image[format.SuperblockArea:format.Plan(MinSize, 0).RegionAt(0)], noise)
+	if err := os.WriteFile(path, image, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if report := must(Inspect(t.Context(), path, InspectOptions{})); !report.JournalLost || report.Err() == nil {
+		t.Errorf("report = %+v", report)
+	}
+	d := start(t, path, MinSize)
+	d.put(20, 22, 3, 8000)
+	d.stop()
+	if report := must(Inspect(t.Context(), path, InspectOptions{Verify: true})); report.Records != 2 || report.Err() != nil {
+		t.Errorf("report = %+v", report)
 	}
 }

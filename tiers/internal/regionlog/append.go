@@ -24,6 +24,8 @@ type chunk struct {
 	at     int64
 	data   []byte
 	pooled bool
+	// filling counts the records that are still being copied in.
+	filling int
 }
 
 // buffers is the bounded pool behind the chunks of records.
@@ -77,9 +79,20 @@ func (l *Log) write(r tiers.Record) (tiers.RecordID, error) {
 	h.ID = l.nextID
 	l.nextID++
 	c := l.appendHeader(&l.fresh, h)
-	c.data = format.AppendBody(c.data, h.Tag(), r.Packets)
-	l.stats.AcceptedBytes += uint64(h.Footprint())
-	l.debt.accepted(int64(h.Footprint()))
+	size := h.Footprint()
+	l.stats.AcceptedBytes += uint64(size)
+	l.debt.accepted(int64(size))
+
+	// Nobody knows the id yet, so the copy need not hold up reads and deletions.
+	body := c.data[len(c.data):]
+	c.data = c.data[:len(c.data)+h.Sizes.Span()]
+	c.filling++
+	l.mu.Unlock()
+	format.AppendBody(body, h.Tag(), r.Packets)
+	l.mu.Lock()
+	if c.filling--; c != l.fresh.chunk {
+		l.changed.Broadcast()
+	}
 	return h.ID, nil
 }
 
@@ -131,8 +144,8 @@ func (l *Log) makeRoom(at *head, h format.Header) error {
 	return tiers.ErrOffline
 }
 
-// appendHeader enters a record after makeRoom. The caller appends the body to
-// the chunk before it unlocks.
+// appendHeader enters a record after makeRoom. The caller extends the chunk by
+// the body before it unlocks.
 func (l *Log) appendHeader(at *head, h format.Header) *chunk {
 	r := at.region
 	h.Offset, h.Ordinal = r.End, r.Add()

@@ -2,7 +2,9 @@ package regionlog
 
 import (
 	"errors"
+	"math/rand/v2"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -32,11 +34,10 @@ func TestRandomEvictionCostsCapacityButNoRecords(t *testing.T) {
 		r := startRig(t, 8*mib)
 		full := r.Capacity()
 		live := r.churn(nil, 24*mib, r.Capacity)
-		r.holds(live)
 		r.sync()
 		s, reduced := r.Stats(), r.Capacity()
-		if wa := s.WriteAmplification(); wa > 1.5 || s.CompactedBytes == 0 || reduced >= full {
-			t.Errorf("amplification %.2f, %d bytes compacted, capacity %d of %d", wa, s.CompactedBytes, reduced, full)
+		if wa := s.WriteAmplification(); wa > 1.5 || s.CompactedBytes == 0 || s.Displaced > 0 || reduced >= full {
+			t.Fatalf("amplification %.2f, capacity %d of %d; stats = %+v", wa, reduced, full, s)
 		}
 		r.crash()
 		r.holds(live)
@@ -181,4 +182,29 @@ func TestTheWriteBudgetCountsEverythingAndOutlastsARestart(t *testing.T) {
 			t.Errorf("wrote %.2f of the budget, and refused %d", share, s.OverBudget)
 		}
 	})
+}
+
+func TestConcurrentCallersSeeTheirOwnRecords(t *testing.T) {
+	shared := startRig(t, 4*mib)
+	var callers sync.WaitGroup
+	for seed := range uint64(4) {
+		r := &rig{TB: t, Log: shared.Log, rng: rand.New(rand.NewPCG(seed, 1)), buf: tiers.NewReadBuffer(64 << 10)}
+		callers.Go(func() {
+			var live []stored
+			for n := range 120 {
+				if live = append(live, r.put(1)...); n%20 == 0 {
+					r.sync()
+				}
+				i := r.rng.IntN(len(live))
+				if err := r.read(live[i]); err != nil {
+					t.Error(err)
+				}
+				if len(live) > 15 {
+					r.Delete(live[i].id)
+					live = slices.Delete(live, i, i+1)
+				}
+			}
+		})
+	}
+	callers.Wait()
 }

@@ -42,7 +42,8 @@ func (d *debt) allows(e entry) bool {
 
 func (d *debt) set(bytes int64) {
 	d.bytes = min(max(bytes, 0), d.limit)
-	// The first third of the limit absorbs bursts.
-	pressure := max(1.5*float64(d.bytes)/float64(d.limit)-0.5, 0)
+	// The first quarter of the limit absorbs bursts, and the last gives the smaller
+	// capacity time to take effect.
+	pressure := min(max(2*float64(d.bytes)/float64(d.limit)-0.5, 0), 1)
 	d.capacity.Store(d.full - int64(pressure*(1-leastShare)*float64(d.full)))
 }

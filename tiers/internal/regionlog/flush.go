@@ -82,6 +82,9 @@ func (l *Log) flush() {
 
 func (l *Log) writeChunk() bool {
 	c := l.queue[0]
+	for c.filling > 0 {
+		l.changed.Wait()
+	}
 	if !l.insist(func() error { return l.dev.write(c.data, c.at) }) {
 		return false
 	}

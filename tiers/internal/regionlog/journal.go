@@ -1,6 +1,7 @@
 package regionlog
 
 import (
+	"bytes"
 	"io"
 
 	"github.com/tierfwd/tierfwd/tiers/internal/format"
@@ -64,7 +65,7 @@ func readJournal(dev io.ReaderAt, s format.Superblock) journal {
 	for i := range r.windows {
 		r.windows[i] = window{dev: dev, ahead: lookAhead, end: s.RegionAt(0)}
 	}
-	var j journal
+	j := journal{half: 1} // so that the first snapshot goes to half 0
 	var next format.Commit
 	for half := range 2 {
 		if c := r.commitAt(half, 0); c.Snapshot && c.Number > next.Number {
@@ -84,7 +85,8 @@ func readJournal(dev io.ReaderAt, s format.Superblock) journal {
 		next = r.commitAt(j.half, offset)
 	}
 	// A crash can tear one commit. A trace of the one after proves worse.
-	if latest := max(r.latest(j.half, offset), r.latest(1-j.half, 0)); latest > j.Number+1 {
+	latest := max(r.latest(j.half, offset), r.latest(1-j.half, 0))
+	if latest > j.Number+1 || j.Number == 0 && !r.unused() {
 		j.broken, j.Number = true, latest
 		clear(regions)
 	}
@@ -128,6 +130,12 @@ func (r *journalReader) headerAt(mirror, half int, offset int64) (number uint64,
 		return 0, 0
 	}
 	return c.Number, size
+}
+
+// unused reports whether the first snapshot has yet to be written.
+func (r *journalReader) unused() bool {
+	b, err := r.windows[0].read(r.layout.JournalAt(0, 0), format.Block)
+	return err == nil && bytes.Count(b, []byte{0}) == len(b)
 }
 
 // latest finds the highest commit number within lookAhead of a place.

@@ -37,11 +37,12 @@ func (l *Log) Recover(ctx context.Context, found func(id tiers.RecordID, name, m
 	case <-l.life.Done():
 		return tiers.ErrOffline
 	}
-	for _, h := range records {
+	for i, h := range records {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		found(h.ID, h.Name, h.Meta)
+		records[i] = format.Header{} // the summaries go as the store's index grows
 	}
 
 	l.mu.Lock()
@@ -80,18 +81,22 @@ func (l *Log) load() []format.Header {
 	rate := l.measureReadRate(j.Regions)
 
 	l.mu.Lock()
+	l.stats.ReadRate = rate
+	l.resumeJournal(j)
+	l.mu.Unlock()
+	for i, state := range slices.Backward(j.Regions) {
+		l.mu.Lock()
+		listed[i] = l.resumeRegion(state, listed[i])
+		l.mu.Unlock()
+	}
+	records := slices.Concat(listed...)
+	slices.SortFunc(records, func(a, b format.Header) int { return cmp.Compare(a.ID, b.ID) })
+
+	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.phase == closed {
 		return nil
 	}
-	l.stats.ReadRate = rate
-	l.resumeJournal(j)
-	var records []format.Header
-	for i, state := range slices.Backward(j.Regions) {
-		records = append(records, l.resumeRegion(state, listed[i])...)
-		listed[i] = nil
-	}
-	slices.SortFunc(records, func(a, b format.Header) int { return cmp.Compare(a.ID, b.ID) })
 	if l.stats.Damaged > 0 {
 		l.logger.Warn("disk tier has lost records to damage", "records", l.stats.Damaged)
 	}
