@@ -50,19 +50,12 @@ func (m *Manager) commandTable() map[string]command {
 
 // serve answers every request, except a subscription that has to wait.
 func (m *Manager) serve(r *request) {
-	// The forwarder keeps /localhost to local faces. Any other name can get here
-	// from anywhere, by a forwarding hint.
-	local := r.Name.HasPrefix(m.local)
-	if !local && (!m.cfg.RemoteRegistration || !r.Name.HasPrefix(m.remote)) {
-		m.nack(r, lp.NoRoute)
-		return
-	}
 	path := r.Name.At(2).String() + "/" + r.Name.At(3).String()
 	cmd, isCommand := m.commands[path]
 	switch {
 	case path == "rib/announce":
 		m.respond(r, path, m.announce)
-	case !local && path != "rib/register" && path != "rib/unregister":
+	case !r.local && path != "rib/register" && path != "rib/unregister":
 		m.fail(r, refuse(nfd.StatusForbidden, "only prefix registration is served under %v", m.remote))
 	case isCommand:
 		m.respond(r, path, cmd.execute)

@@ -55,6 +55,9 @@ func (e *events) await(n uint64, lifetime time.Duration) (_ *ndn.Data, ok bool) 
 	case n < e.count.Load():
 		return e.data(n), true
 	}
+	if e.wanted <= e.unsent { // nobody waits for what has happened so far
+		e.unsent = e.count.Load()
+	}
 	e.wanted = max(e.wanted, n+1)
 	if deadline := time.Now().Add(lifetime); deadline.After(e.deadline) {
 		e.deadline = deadline

@@ -138,7 +138,15 @@ func (m *Manager) receive(wire []byte) {
 		return
 	}
 	r := &request{face: frame.IncomingFace, nextEvent: m.events.count.Load()}
-	if r.Decode(frame.Fragment) == nil && !m.queue.push(r) {
+	if r.Decode(frame.Fragment) != nil {
+		return
+	}
+	// The forwarder keeps /localhost to local faces. Any other name can get here
+	// from anywhere, by a forwarding hint.
+	r.local = r.Name.HasPrefix(m.local)
+	if !r.local && (!m.cfg.RemoteRegistration || !r.Name.HasPrefix(m.remote)) {
+		m.nack(r, lp.NoRoute)
+	} else if !m.queue.push(r) {
 		m.nack(r, lp.Congestion)
 	}
 }

@@ -6,16 +6,20 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
-// Limits on the Interests that wait for management.
+// Limits on the Interests that wait for management. Remote ones may fill only
+// part of the queue, so they cannot shut the operator out.
 const (
 	maxQueued        = 8192
 	maxQueuedPerFace = 2048
+	maxQueuedRemote  = 1024
 )
 
 // request is an Interest for management, which owns its bytes.
 type request struct {
 	ndn.Interest
 	face uint64
+	// local is false for remote registration.
+	local bool
 	// nextEvent numbers the first face event after the request arrived.
 	nextEvent uint64
 }
@@ -38,7 +42,7 @@ func (q *queue) push(r *request) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	own, served := q.waiting[r.face]
-	if q.closed || q.total >= maxQueued || len(own) >= maxQueuedPerFace {
+	if q.closed || q.total >= maxQueued || len(own) >= maxQueuedPerFace || !r.local && q.total >= maxQueuedRemote {
 		return false
 	}
 	q.waiting[r.face] = append(own, r)

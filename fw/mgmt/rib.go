@@ -66,7 +66,7 @@ func identify(r Route) *nfd.Parameters {
 // the names that this host uses to manage itself.
 func (m *Manager) authorize(r *request, route Route) error {
 	switch {
-	case r.Name.HasPrefix(m.local):
+	case r.local:
 	case route.Face != r.face:
 		return refuse(nfd.StatusForbidden, "remote registration is only for the sender's own face")
 	case route.Prefix.HasPrefix(m.local.Prefix(1)), route.Prefix.HasPrefix(m.remote):

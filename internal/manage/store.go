@@ -62,6 +62,9 @@ func (c *Client) ConfigureStore(ctx context.Context, s StoreSettings) (Store, er
 	if err != nil {
 		return Store{}, err
 	}
+	if got := nfd.Or(body.Capacity, 0); got < nfd.Or(s.Capacity, 0) {
+		return Store{}, fmt.Errorf("the capacity is now %d packets, the most that the router is configured for; raise its tiers' sizes for more", got)
+	}
 	store, err := c.Store(ctx)
 	return store.with(nfd.Or(body.Capacity, 0), nfd.Or(body.Flags, 0)), err
 }

@@ -4,6 +4,7 @@ package interop
 
 import (
 	"fmt"
+	"os"
 	"testing"
 
 	"github.com/tierfwd/tierfwd/internal/daemon/config"
@@ -28,9 +29,8 @@ func startFwd(t *testing.T, edits ...func(*config.Config)) *host {
 	return h
 }
 
-// NFD and ndnd cannot listen on loopback alone, so they listen on no port at
-// all. They send from their port on the faces that they are told to create.
-
+// NFD cannot listen on loopback alone, so it does not listen. It sends from its
+// port on the faces that it is told to create.
 const nfdConfig = `
 log {
   default_level WARN
@@ -85,6 +85,9 @@ fw: {threads: 1}
 
 func startNdnd(t *testing.T) *host {
 	t.Helper()
+	if os.Getenv(isolatedVariable) == "" {
+		t.Skip("ndnd listens on every interface, and no network namespace could be made for it")
+	}
 	h := newHost(t)
 	h.start("ndnd fw run "+h.file("ndnd.yaml", fmt.Appendf(nil, ndndConfig, h.socket(), h.port())), nil)
 	h.await("fwd face list", "unix://")

@@ -26,6 +26,9 @@ import (
 // patience bounds each command and each wait.
 const patience = 60 * time.Second
 
+// isolatedVariable is set when the tests have a network namespace to themselves.
+const isolatedVariable = "INTEROP_ISOLATED"
+
 // need skips the test unless all the programs are on PATH.
 func need(t *testing.T, programs ...string) {
 	t.Helper()
