@@ -58,9 +58,11 @@ func TestSnapshotOutlastsAnotherClientsFloodButNotItsLifetime(t *testing.T) {
 			list[nfd.StoreInfo](flooder, "cs/info")
 		}
 		a.rest(first)
+		r.snapshots.mu.Lock()
 		if kept := len(r.snapshots.kept); kept != 1+maxSnapshotsPerFace {
 			t.Errorf("%d snapshots are kept", kept)
 		}
+		r.snapshots.mu.Unlock()
 		time.Sleep(2*snapshotLifetime + time.Second)
 		a.express(ndn.Interest{Name: first.Name})
 		a.nack(lp.NoRoute)

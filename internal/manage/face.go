@@ -168,10 +168,15 @@ func canonical(ctx context.Context, uri string) (string, error) {
 		return "", fmt.Errorf("bad face %q: write a URI such as udp://192.0.2.1:6363, or an id", uri)
 	}
 	protocol := strings.TrimRight(scheme, "46")
-	if protocol != "udp" && protocol != "tcp" {
+	switch protocol {
+	case "udp", "tcp":
+	case "ether":
+		return strings.ToLower(uri), nil
+	default:
 		return uri, nil
 	}
-	u, err := url.Parse(uri)
+	// An IPv6 zone may be written with % or with its escape.
+	u, err := url.Parse(strings.Replace(strings.Replace(uri, "%25", "%", 1), "%", "%25", 1))
 	if err != nil || u.Hostname() == "" || strings.Trim(u.Path, "/") != "" {
 		return "", fmt.Errorf("bad face %q: write %s://HOST:PORT", uri, protocol)
 	}
