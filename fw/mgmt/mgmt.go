@@ -42,6 +42,9 @@ type Config struct {
 	NoCongestionMarking bool
 	// Datasets are served to local faces at /localhost/nfd/tierfwd/<key>.
 	Datasets map[string]Dataset
+
+	// refresh lets a test shorten advertRefresh.
+	refresh time.Duration
 }
 
 // Dataset returns a snapshot, and may be called concurrently. The argument is

@@ -1,6 +1,7 @@
 package mgmt
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -89,7 +90,7 @@ func cheapestClient(routes []rib.Route) (best rib.Route, ok bool) {
 }
 
 func (a *advertiser) run() {
-	refresh := time.NewTicker(advertRefresh)
+	refresh := time.NewTicker(cmp.Or(a.m.cfg.refresh, advertRefresh))
 	defer refresh.Stop()
 	for pause := minAdvertPause; ; {
 		var retry <-chan time.Time

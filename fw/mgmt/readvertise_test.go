@@ -9,6 +9,8 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
+const refresh = 10 * time.Second
+
 func (r *router) startRoutingDaemon() *app {
 	daemon := r.attach()
 	must(r.t, r.AddRoute(Route{Prefix: *name(nfd.RoutingPrefix), Face: daemon.face.ID()}))
@@ -38,7 +40,7 @@ func clientRoute(uri string, cost uint64) params {
 }
 
 func TestOnlyClientRoutesAreReadvertisedAndWithdrawn(t *testing.T) {
-	onFakeClock(t, Config{}, func(t *testing.T, r *router, a *app) {
+	onFakeClock(t, Config{refresh: refresh}, func(t *testing.T, r *router, a *app) {
 		daemon, self := r.startRoutingDaemon(), new(a.face.ID())
 		a.ok("rib/register", params{Name: name("/app")})
 		daemon.silent()
@@ -46,13 +48,13 @@ func TestOnlyClientRoutesAreReadvertisedAndWithdrawn(t *testing.T) {
 		daemon.hears("rib/register", params{Name: name("/a"), FaceID: self, Cost: number(3)})(200)
 		a.ok("rib/unregister", params{Name: name("/a"), Origin: new(nfd.OriginClient)})
 		daemon.hears("rib/unregister", params{Name: name("/a"), FaceID: self})(200)
-		time.Sleep(2 * advertRefresh)
+		time.Sleep(2 * refresh)
 		daemon.silent()
 	})
 }
 
 func TestPrefixIsWithdrawnWithItsLastFace(t *testing.T) {
-	onFakeClock(t, Config{}, func(t *testing.T, r *router, a *app) {
+	onFakeClock(t, Config{refresh: refresh}, func(t *testing.T, r *router, a *app) {
 		daemon, b, first := r.startRoutingDaemon(), r.attach(), new(a.face.ID())
 		a.ok("rib/register", clientRoute("/a", 1))
 		daemon.hears("rib/register", params{Name: name("/a"), FaceID: first, Cost: number(1)})(200)
@@ -65,8 +67,8 @@ func TestPrefixIsWithdrawnWithItsLastFace(t *testing.T) {
 	})
 }
 
-func TestDaemonIsToldAgainAfterSilenceRestartAndAnHour(t *testing.T) {
-	onFakeClock(t, Config{}, func(t *testing.T, r *router, a *app) {
+func TestDaemonIsToldAgainAfterSilenceRestartAndAWhile(t *testing.T) {
+	onFakeClock(t, Config{refresh: refresh}, func(t *testing.T, r *router, a *app) {
 		a.ok("rib/register", clientRoute("/a", 0))
 		want := params{Name: name("/a"), FaceID: new(a.face.ID()), Cost: number(0)}
 		daemon := r.startRoutingDaemon()
@@ -77,14 +79,14 @@ func TestDaemonIsToldAgainAfterSilenceRestartAndAnHour(t *testing.T) {
 
 		daemon = r.startRoutingDaemon()
 		daemon.hears("rib/register", want)(403)
-		time.Sleep(advertRefresh - time.Minute)
+		time.Sleep(refresh / 2)
 		daemon.silent()
 		daemon.hears("rib/register", want)(200)
 	})
 }
 
 func TestRouteThatReturnsDuringItsWithdrawalIsAdvertisedAgain(t *testing.T) {
-	onFakeClock(t, Config{}, func(t *testing.T, r *router, a *app) {
+	onFakeClock(t, Config{refresh: refresh}, func(t *testing.T, r *router, a *app) {
 		daemon, b := r.startRoutingDaemon(), r.attach()
 		a.ok("rib/register", clientRoute("/a", 0))
 		answer := daemon.hears("rib/register", params{Name: name("/a"), FaceID: new(a.face.ID()), Cost: number(0)})
@@ -99,10 +101,10 @@ func TestRouteThatReturnsDuringItsWithdrawalIsAdvertisedAgain(t *testing.T) {
 }
 
 func TestReadvertisingCanBeOff(t *testing.T) {
-	onFakeClock(t, Config{NoReadvertise: true}, func(t *testing.T, r *router, a *app) {
+	onFakeClock(t, Config{NoReadvertise: true, refresh: refresh}, func(t *testing.T, r *router, a *app) {
 		daemon := r.startRoutingDaemon()
 		a.ok("rib/register", clientRoute("/a", 0))
-		time.Sleep(2 * advertRefresh)
+		time.Sleep(2 * refresh)
 		daemon.silent()
 	})
 }
