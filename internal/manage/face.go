@@ -188,6 +188,9 @@ func canonical(ctx context.Context, uri string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("bad face %q: %w", uri, err)
 	}
+	if literal, err := netip.ParseAddr(u.Hostname()); err == nil {
+		addrs[0] = literal // the resolver drops a zone
+	}
 	addr, version := addrs[max(0, slices.IndexFunc(addrs, func(a netip.Addr) bool { return a.Unmap().Is4() }))].Unmap(), 6
 	if addr.Is4() {
 		version = 4

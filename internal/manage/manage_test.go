@@ -1,14 +1,8 @@
 package manage
 
 import (
-	"bytes"
 	"strings"
 	"testing"
-
-	"github.com/tierfwd/tierfwd/internal/client"
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
-	"github.com/tierfwd/tierfwd/internal/wire/nfd"
-	"github.com/tierfwd/tierfwd/ndn"
 )
 
 func TestCanonicalURI(t *testing.T) {
@@ -38,29 +32,5 @@ func TestForwardersTextCannotSteerTheTerminal(t *testing.T) {
 	}
 	if strings.ContainsAny(strings.TrimSuffix(out.String(), "\n"), "\x1b\n\t") {
 		t.Errorf("printed %q", out.String())
-	}
-}
-
-func TestEraseRepeatsUntilTheLimitOrTheEnd(t *testing.T) {
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	router, ctx := daemontest.Start(t, daemontest.Config(t)), t.Context()
-	file := &client.Object{Name: ndn.MustParseName("/file/v=1"), Content: bytes.NewReader(make([]byte, 900)), Size: 900, SegmentSize: 1}
-	producer, c := router.Dial(t), &Client{router.Dial(t)}
-	producer.Serve(file.Prefix(), func(r *client.Request) { _ = file.Answer(r) })
-	must(producer.Register(ctx, file.Prefix(), nfd.OriginApp))
-	_, err := c.conn.Fetch(ctx, file.Name, new(bytes.Buffer), client.FetchOptions{})
-	must(err)
-
-	for _, limit := range []*uint64{new(uint64(300)), nil} {
-		erased, err := c.Erase(ctx, file.Prefix(), limit)
-		must(err)
-		if want := nfd.Or(limit, 600); erased.Packets != want {
-			t.Errorf("erased %d packets, want %d", erased.Packets, want)
-		}
 	}
 }

@@ -21,8 +21,8 @@ func TestNDNtsProducesAndConsumes(t *testing.T) {
 			ws := fwdtest.FreeAddr(t)
 			h := startFwd(t, func(c *config.Config) {
 				c.Faces.WebSocket.Listen = ws
-				// NDNts takes every transport but Unix for a link to another machine.
-				c.Management.RemoteRegistration = scheme != "unix"
+				// NDNts takes these for links to another machine.
+				c.Management.RemoteRegistration = scheme == "udp" || scheme == "ws"
 			})
 			uri := scheme + "://" + map[string]string{"unix": h.socket(), "tcp": h.addr, "udp": h.addr, "ws": ws}[scheme]
 
