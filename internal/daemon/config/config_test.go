@@ -57,7 +57,7 @@ func TestExamplesLoadAndSurvivePrinting(t *testing.T) {
 	if len(examples) == 0 {
 		t.Fatal("no examples found")
 	}
-	for _, path := range append(examples, "testdata/v1.yaml", write(t, "")) {
+	for _, path := range append(examples, "testdata/v1.yaml", write(t, "version: 1")) {
 		first := printed(t, mustLoad(t, Flags{File: path}))
 		if again := printed(t, mustLoad(t, Flags{File: write(t, first)})); again != first {
 			t.Errorf("%s prints as\n%s\nand that as\n%s", path, first, again)
@@ -118,6 +118,7 @@ func TestFaultsInAFileAreLocated(t *testing.T) {
 	for text, want := range map[string]string{
 		"store:\n  drma: 1GiB":                                  `:2: store: unknown key "drma"; did you mean "dram"?`,
 		"\npolicy:\n  name: lur":                                `:3: policy.name: unknown policy "lur"; did you mean`,
+		"# only a comment\n":                                    "has no settings",
 		"version: 2\nnovel: 1":                                  "upgrade fwd",
 		"store:\n  dram: 1,5GiB":                                ":2: store.dram: bad size",
 		"store:\n  dram: 256":                                   "256B is too small",

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -40,6 +41,9 @@ func (f Flags) Load() (Config, error) {
 		if err != nil {
 			return c, err
 		}
+		if !hasSettings(doc) { // A reload would drop every route.
+			return c, textfile.Errorf(f.File, 0, `has no settings, as after a failed write; for the defaults, write "version: %d"`, Version)
+		}
 		c.tidy(filepath.Dir(f.File))
 	}
 	flagOf, err := f.apply(&c)
@@ -55,6 +59,15 @@ func (f Flags) Load() (Config, error) {
 		}
 		return doc.At(key, err)
 	})
+}
+
+func hasSettings(doc *textfile.Document) bool {
+	for field := range reflect.TypeFor[Config]().Fields() {
+		if doc.Has(field.Tag.Get("yaml")) {
+			return true
+		}
+	}
+	return false
 }
 
 // apply overrides c, and returns the flag that set each key.

@@ -10,9 +10,9 @@ import (
 
 func (im *importer) ndnd(root *setting) {
 	// The file of "ndnd daemon" holds the forwarder's file under fw, beside dv.
-	if dv := root.get("dv"); dv != nil || root.get("fw.faces") != nil || root.get("fw.core") != nil {
+	if dv, fw := root.get("dv"), root.get("fw"); fw != nil && (dv != nil || fw.get("faces") != nil || fw.get("core") != nil) {
 		im.note(dv, `keep this section, and run "ndnd dv run" with it beside fwd`)
-		root = root.get("fw")
+		root = fw
 	}
 	im.logLevel(root.get("core.log_level"))
 	im.ndndFaces(root.get("faces"))

@@ -41,7 +41,10 @@ func (im *importer) nfdTables(tables *setting) {
 			im.note(choice, "%v", err)
 			continue
 		}
-		f.Strategies = append(f.Strategies, config.Strategy{Prefix: choice.key, Strategy: choice.value})
+		// Left implicit, the root's strategy follows a later change of policy.
+		if choice.key != "/" || choice.value != "/localhost/nfd/strategy/best-route" || im.Config.Policy.UsesPlane() {
+			f.Strategies = append(f.Strategies, config.Strategy{Prefix: choice.key, Strategy: choice.value})
+		}
 	}
 	for _, region := range tables.get("network_region").items() {
 		use(region)

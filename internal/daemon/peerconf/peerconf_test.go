@@ -72,6 +72,7 @@ func TestBadFilesNameTheCause(t *testing.T) {
 	for text, cause := range map[string]string{
 		"":                                "no setting of NFD",
 		"version: 1\n":                    "no setting of NFD",
+		"dv: {network: /a}":               "no setting of NFD",
 		"tables\n{\n":                     "f:1: the section tables is never closed",
 		"tables { }\n}":                   "f:2: } closes nothing",
 		"#include other.conf":             "#include",

@@ -2,6 +2,7 @@
 import { bar, bits, byId, bytes, chart, count, duration, el, figure, percent, pill, seconds, table } from "./view.js";
 
 const span = 60; // seconds that the charts cover
+const firstFace = 256; // lower IDs are the forwarder's own
 const history = []; // snapshots, oldest first
 
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
@@ -105,14 +106,14 @@ function showLists(s) {
   const most = Math.max(...s.hottest.map((o) => o.requests));
   const toneOf = (o) => tierTone(s.store.tiers.findIndex((t) => t.name === o.tier));
   table("hottest", s.hottest, "The store has answered no request yet.", [
-    ["Name", (o) => o.name, "name"],
+    ["Name", (o) => o.name.replace(/\/seg=0$/, ""), "name"],
     ["Tier", (o) => Object.assign(pill(o.tier || "passing", toneOf(o)), { title: o.reason }), "left"],
     ["Size", (o) => bytes(o.bytes)],
     ["Score", (o) => String(Number(o.score.toPrecision(3)))],
-    ["Recent reads", (o) => bar(o.requests / most, toneOf(o)), "left"],
+    ["Reads", (o) => bar(o.requests / most, toneOf(o)), "left"],
   ]);
 
-  const note = (shown, all, which) => (shown < all ? `the ${which} ${shown} of ${all}` : `${all} in all`);
+  const note = (shown, all, which) => (shown < all ? `the ${which} ${shown} of ${all}` : "");
   byId("routes-note").textContent = note(s.routes.length, s.forwarding.routes, "first");
   table("routes", s.routes, "There are no routes.", [
     ["Prefix", (r) => r.prefix, "name"], ["Next hop", (r) => r.via, "left"], ["Origin", (r) => r.origin, "left"], ["Cost", (r) => r.cost],
@@ -120,7 +121,7 @@ function showLists(s) {
 
   const pace = (f, field) => bits(8 * rate((x) => x.faces.find((g) => g.id === f.id)?.[field]));
   byId("faces-note").textContent = note(s.faces.length, s.forwarding.faces, "busiest");
-  table("faces", s.faces, "There are no faces.", [
+  table("faces", s.faces.filter((f) => f.id >= firstFace), "There are no faces.", [
     ["ID", (f) => f.id, "left"],
     ["URI", (f) => f.uri, "name"],
     ["State", (f) => (f.up ? pill(f.local ? "local" : "up", f.local ? "other" : "good") : pill("down", "bad")), "left"],
