@@ -83,7 +83,7 @@ func (n *node) policyTiers() []policy.Tier {
 
 func (s *simulation) buildStore(n *node, future *future) (err error) {
 	for _, t := range n.Store {
-		n.tiers = append(n.tiers, tier{StoreTier: t, hits: s.tally.addTier(t)})
+		n.tiers = append(n.tiers, tier{StoreTier: t, hits: s.tally.addTier(t), reads: map[policy.Key]time.Duration{}})
 	}
 	s.tally.caches += min(len(n.Store), 1)
 	n.cache = policy.NewCache(n.policyTiers(), s.Unit)

@@ -9,10 +9,12 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/internal/lab/report"
 	"github.com/tierfwd/tierfwd/internal/lab/scenario"
+	"github.com/tierfwd/tierfwd/internal/lab/workload"
 )
 
 // pair is a consumer with a cache, one link from a producer.
@@ -109,6 +111,32 @@ func TestAggregationSharesOneFetch(t *testing.T) {
 	}
 }
 
+func TestAggregationSharesOneRead(t *testing.T) {
+	for setting, want := range map[string]float64{"true": 1 + 0.5, "false": 1 + 1.5} {
+		run := simulate(t, pair, 1, "tiers=[{capacity: 1 object, read_rate: 1 object/s}]", "aggregation="+setting, script(t, "0 a", "5 a", "5.5 a"))
+		near(t, "total delay", run.TotalDelay, want, 0)
+		near(t, "hits", run.Tiers[0].Hits, 2, 0)
+	}
+}
+
+func TestRequestsStandBehindObjects(t *testing.T) {
+	// Both nodes ask, and each object crosses the link for 1 s.
+	setup := setUp(t, pair, 1, "link.rate=1 object/s", "consumers=all", "producers=all", "policy.name=none")
+	s := &simulation{Setup: setup, ctx: t.Context()}
+	if err := s.build(); err != nil {
+		t.Fatal(err)
+	}
+	for node := range 2 {
+		object := 0
+		for setup.Origin(object) == node {
+			object++
+		}
+		s.enter(workload.Request{Node: node, Object: object})
+	}
+	s.runUntil(time.Minute)
+	near(t, "total delay", s.tally.measured.delay, 1+2, 0)
+}
+
 func TestWarmupIsLeftOut(t *testing.T) {
 	run := simulate(t, pair, 1, "tiers=[{capacity: 1 object, admission_cost: 1}]", "workload.warmup=5s", "interval=5s", script(t, "0 a", "6 a", "7 a"))
 	if run.Requests != 2 || run.HitRatio != 1 || run.Penalty != 0 || run.Timeline[0].Requests != 1 || run.Timeline[0].Penalty != 1 {
@@ -170,7 +198,7 @@ func TestWalksEndInADomainOfAnyShape(t *testing.T) {
 func TestVIPBeatsLFUWhichBeatsLRU(t *testing.T) {
 	previous := 0.0
 	for _, name := range []string{"vip-paper", "lfu", "lru"} {
-		run := simulate(t, "vip-abilene", 1, "policy.name="+name)
+		run := simulate(t, "vip-abilene", 1, "policy.name="+name, "workload.duration=50s")
 		if run.MeanDelay <= previous || (run.Backlog > 0) != (name == "vip-paper") {
 			t.Errorf("%s: delay %v after %v, backlog %v", name, run.MeanDelay, previous, run.Backlog)
 		}

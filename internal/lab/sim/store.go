@@ -14,6 +14,8 @@ type tier struct {
 	queue
 	// hits indexes the run's counts by name of tier.
 	hits int
+	// reads holds when each object's latest read ends, since the tier was last idle.
+	reads map[policy.Key]time.Duration
 	// discarding is the bytes of evictions that settle has yet to queue a read for.
 	discarding int64
 }
@@ -33,10 +35,11 @@ func (s *simulation) lookUp(r *request) (readAt time.Duration, hit bool) {
 	}
 	_, held := n.cache.Find(key)
 	var read policy.Key
-	if hit = held != policy.Nowhere && !s.diverts(r, &n.tiers[held]); hit {
-		t := &n.tiers[held]
-		readAt, read = t.serve(s.now, r.object.Size, t.ReadRate), key
-		s.countHit(r, t)
+	if held != policy.Nowhere {
+		if readAt, hit = s.read(r, &n.tiers[held]); hit {
+			read = key
+			s.countHit(r, &n.tiers[held])
+		}
 	}
 	asked := policy.Request{Key: key, Tier: held, FromNeighbor: relayed, Walk: r.walk != nil, Trail: r.trail}
 	if n.usesNames {
@@ -47,9 +50,24 @@ func (s *simulation) lookUp(r *request) (readAt time.Duration, hit bool) {
 	return readAt, hit
 }
 
-func (s *simulation) diverts(r *request, t *tier) bool {
-	wait := t.wait(s.now)
-	return r.node.diverter != nil && wait > 0 && r.node.diverter.Divert(wait, s.nextHop(r).responseTime)
+// read queues the read of a hit, unless the policy would sooner ask upstream.
+// With aggregation, a hit shares a read of its object that has not ended.
+func (s *simulation) read(r *request, t *tier) (readAt time.Duration, ok bool) {
+	n := r.node
+	if wait := t.wait(s.now); wait > 0 {
+		if readAt = t.reads[r.object.Key]; readAt > s.now {
+			return readAt, true
+		}
+		if n.diverter != nil && n.diverter.Divert(wait, s.nextHop(r).responseTime) {
+			return 0, false
+		}
+	} else {
+		clear(t.reads)
+	}
+	if readAt = t.serve(s.now, r.object.Size, t.ReadRate); s.Scenario.Aggregation && readAt > s.now {
+		t.reads[r.object.Key] = readAt
+	}
+	return readAt, true
 }
 
 // offer shows an object from upstream to the policy, and returns its trail onward.

@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -71,6 +72,11 @@ func Present(results *report.Report, o Options, stdout, stderr io.Writer) error 
 	for _, warning := range results.Warnings() {
 		fmt.Fprintln(stderr, "warning:", textfile.Printable(warning))
 	}
+	// Files come first: a closed pipe ends the process.
+	var unsaved error
+	if o.Out != "" {
+		unsaved = cmp.Or(prepare(o.Out), results.WriteFiles(o.Out))
+	}
 	printed := *results
 	if o.JSON && len(o.Experiments) == 0 { // One object a policy, whatever else the files hold.
 		printed.Tables = printed.Tables[:1]
@@ -79,10 +85,7 @@ func Present(results *report.Report, o Options, stdout, stderr io.Writer) error 
 	if o.JSON {
 		write = printed.WriteJSON
 	}
-	if err := write(stdout); err != nil || o.Out == "" {
-		return err
-	}
-	if err := errors.Join(prepare(o.Out), results.WriteFiles(o.Out)); err != nil {
+	if err := errors.Join(write(stdout), unsaved); err != nil || o.Out == "" {
 		return err
 	}
 	fmt.Fprintln(stderr, "report:", filepath.Join(o.Out, "report.html"))

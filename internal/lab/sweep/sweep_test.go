@@ -70,6 +70,18 @@ func TestJSONKeepsToTheMainExperimentUnlessAsked(t *testing.T) {
 	}
 }
 
+func TestFilesAreSavedThoughPrintingFails(t *testing.T) {
+	out := t.TempDir()
+	closed, stdout := io.Pipe()
+	closed.Close()
+	if err := Execute(t.Context(), fixture, Options{Out: out}, echo(), stdout, io.Discard); !errors.Is(err, io.ErrClosedPipe) {
+		t.Errorf("got %v", err)
+	}
+	if _, err := os.Stat(filepath.Join(out, "report.html")); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestBadOptionsFailBeforeAnyRun(t *testing.T) {
 	engine := Engine{Run: func(context.Context, Job) (report.Run, error) { return report.Run{}, errors.New("ran") }}
 	for want, o := range map[string]Options{
