@@ -14,6 +14,7 @@ workload: {kind: video, objects: 6300, size: 1GB, zipf: 0.7, rate: 0.3086, durat
 interval: 1d
 sim: {tick: 1m}
 
+lab: {time_scale: 600, object_size: 4000B, set: {workload.duration: 6h, workload.warmup: 0s, interval: 15m}}
 policies: [lru, lfu, mc3, oracle]
 seeds: 3
 

@@ -19,6 +19,7 @@ workload: {objects: 500, size: 64KB, zipf: 0.8, rate: 2, duration: 2000s, warmup
 aggregation: false
 sim: {tick: 100ms}
 
+lab: {object_size: 4000B, set: {workload.duration: 30s, workload.warmup: 0s}}
 policies: [rc, rc-no-search, lru-no-search]
 variants:
   rc-no-search: {policy.name: rc, walk.search_time: 0s}

@@ -21,8 +21,7 @@ const (
 )
 
 const (
-	defaultWindow     = 8
-	defaultRetransmit = 200 * time.Millisecond
+	defaultWindow = 8
 	// reorderSpan, times the largest window, is how far Interests may run ahead
 	// of a missing segment. It bounds the Data held in memory.
 	reorderSpan = 8
@@ -37,7 +36,7 @@ const (
 type FetchOptions struct {
 	// Timeout is how long one segment is asked for before the fetch fails.
 	Timeout time.Duration
-	// Retransmit is the least wait before a segment is asked for again.
+	// Retransmit is the first and the least wait before a segment is asked for again.
 	Retransmit time.Duration
 	// Window is the Interests in flight at first, and MaxWindow the most.
 	Window, MaxWindow int
@@ -65,11 +64,11 @@ type Progress struct {
 // turning a name without a version into one with.
 func (c *Conn) Fetch(ctx context.Context, name ndn.Name, w io.Writer, options FetchOptions) (Progress, error) {
 	options.Timeout = cmp.Or(options.Timeout, DefaultTimeout)
-	options.Retransmit = cmp.Or(options.Retransmit, defaultRetransmit)
 	options.MaxWindow = cmp.Or(options.MaxWindow, DefaultMaxWindow)
 	f := fetch{
 		FetchOptions: options, conn: c, name: name, out: w,
 		window:  newWindow(cmp.Or(options.Window, defaultWindow), options.MaxWindow),
+		rtt:     newRoundTrips(options.Retransmit),
 		total:   cmp.Or(options.Segments, unknown),
 		open:    map[uint64]*segment{},
 		replies: make(chan reply, options.MaxWindow),
@@ -160,7 +159,7 @@ func (f *fetch) fill() error {
 }
 
 func (f *fetch) ask(s *segment, now time.Time) error {
-	wait := min(f.rtt.timeout(f.Retransmit)<<min(s.tries, 2), f.Timeout-s.waited)
+	wait := min(f.rtt.timeout()<<min(s.tries, 2), f.Timeout-s.waited)
 	s.tries++
 	s.sent, s.nack = now, nil
 	f.schedule(s, now.Add(wait))
@@ -194,7 +193,7 @@ func (f *fetch) retry(now time.Time) error {
 		switch {
 		case spent && n > f.progress.Segments:
 			// It may lie past the end, which an earlier segment has yet to tell.
-			f.schedule(s, now.Add(f.Retransmit))
+			f.schedule(s, now.Add(f.rtt.floor))
 			continue
 		case spent && s.nack != nil:
 			return fmt.Errorf("%s: %w", s.interest.Name, s.nack)

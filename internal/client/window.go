@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -47,9 +48,15 @@ func (w *window) shrink(now, sent time.Time) {
 }
 
 // roundTrips estimates how long to wait for Data (RFC 6298).
-type roundTrips struct{ mean, deviation time.Duration }
+type roundTrips struct {
+	mean, deviation time.Duration
+	// first is the time-out until there is a sample, and floor the least after.
+	first, floor time.Duration
+}
 
-const firstTimeout = time.Second
+func newRoundTrips(retransmit time.Duration) roundTrips {
+	return roundTrips{first: cmp.Or(retransmit, time.Second), floor: cmp.Or(retransmit, 200*time.Millisecond)}
+}
 
 // add takes one sample of the several that each round trip yields. The gains
 // shrink with their number, or the estimate would forget within one window.
@@ -63,11 +70,11 @@ func (r *roundTrips) add(sample time.Duration, perRoundTrip int) {
 	r.mean += (sample - r.mean) / (8 * n)
 }
 
-// timeout is never under floor, nor under half as much again as the mean, since
-// a steady queue drives the deviation to nothing.
-func (r *roundTrips) timeout(floor time.Duration) time.Duration {
+// timeout is at least half as much again as the mean, since a steady queue
+// drives the deviation to nothing.
+func (r *roundTrips) timeout() time.Duration {
 	if r.mean == 0 {
-		return max(firstTimeout, floor)
+		return r.first
 	}
-	return max(r.mean+max(4*r.deviation, r.mean/2), floor)
+	return max(r.mean+max(4*r.deviation, r.mean/2), r.floor)
 }

@@ -208,10 +208,10 @@ func (r *Results) VIPShare() (most float64) {
 }
 
 const (
-	// onTime is lateness that an idle host shows too, from its timers.
-	onTime = 2 * time.Millisecond
-	// hostDelay is about what real routers and sockets add to a request.
-	hostDelay = time.Millisecond / 2
+	// timerSlack is how late an idle host makes requests.
+	timerSlack = time.Millisecond
+	// wakeUp is about how long a process on an idle host takes to handle a packet.
+	wakeUp = 100 * time.Microsecond
 	// noticeable is the share of the mean delay at which the host's part is reported.
 	noticeable = 0.1
 )
@@ -229,13 +229,15 @@ func (r *Results) warnings(run *report.Run) (warnings []string) {
 			failure = fmt.Sprintf("%s: %s", r.Scale.Setup().Nodes[n].Name, record.FirstFailure)
 		}
 	}
-	late = max(late/time.Duration(max(requests, 1)), r.LinkLateness)
-	matters := func(d time.Duration) bool { return r.Scale.Scenario(d).Seconds() > noticeable*run.MeanDelay }
+	late = max(late/time.Duration(max(requests, 1))-timerSlack, r.LinkLateness)
+	// An Interest and its Data each wake the emulator and a router at every hop.
+	wakeUps := 2 + 4*run.MeanHops
+	matters := func(d time.Duration) bool { return wakeUps*r.Scale.Scenario(d).Seconds() > noticeable*run.MeanDelay }
 	switch {
-	case late > onTime && matters(late):
-		warnings = append(warnings, fmt.Sprintf("the host could not keep up: packets were %v late on average, so delays are too high; lower lab.time_scale or lab.object_size",
+	case late > 3*wakeUp && matters(late):
+		warnings = append(warnings, fmt.Sprintf("the host could not keep up: packets were %v late on average, so delays are too high; free the processors, or lower lab.time_scale or lab.object_size",
 			late.Round(100*time.Microsecond)))
-	case r.Scale.Time > 1 && matters(hostDelay):
+	case r.Scale.Time > 1 && matters(wakeUp):
 		warnings = append(warnings, fmt.Sprintf("at a time scale of %g the host's own latency is a large part of each delay; lower lab.time_scale to measure delays", r.Scale.Time))
 	}
 	if failure != "" {

@@ -58,7 +58,7 @@ func TestMeasuresLeaveOutTheWarmUp(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	for want, spoil := range map[string]func(*Results){
-		"could not keep up: packets were 50ms": func(r *Results) { r.Records[0].Late = time.Second },
+		"could not keep up: packets were 49ms": func(r *Results) { r.Records[0].Late = time.Second },
 		"could not keep up: packets were 40ms": func(r *Results) { r.LinkLateness = 40 * time.Millisecond },
 		"the host's own latency":               func(r *Results) { r.Scale.Time = 1000 },
 		"1 requests failed, such as at a: why": func(r *Results) { r.Records[0].Measured.Failed, r.Records[0].FirstFailure = 1, "why" },

@@ -29,9 +29,7 @@ func (r *router) startDV(neighbors []config.Neighbor) (err error) {
 	if err := os.WriteFile(r.file(".dv.yaml"), text, 0o644); err != nil {
 		return err
 	}
-	cmd := exec.Command(dvBinary, "dv", "run", r.file(".dv.yaml"))
-	cmd.Env = append(os.Environ(), "NDN_CLIENT_TRANSPORT=unix://"+r.socket())
-	r.routing, err = r.spawn("routing daemon", cmd, ".dv.log")
+	r.routing, err = r.spawn("routing daemon", exec.Command(dvBinary, "dv", "run", r.file(".dv.yaml")), ".dv.log")
 	return err
 }
 

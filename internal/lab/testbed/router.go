@@ -8,6 +8,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -113,6 +115,9 @@ func (r *router) start(ctx context.Context) error {
 
 // spawn ends the run if the process crashes.
 func (r *router) spawn(what string, cmd *exec.Cmd, log string) (*process, error) {
+	// Idle Go schedulers spin, which costs a crowded host a quarter of its time.
+	share := fmt.Sprint("GOMAXPROCS=", max(2*runtime.GOMAXPROCS(0)/max(len(r.run.routers), 2), 1))
+	cmd.Env = slices.Concat([]string{share}, os.Environ(), []string{"NDN_CLIENT_TRANSPORT=unix://" + r.socket()})
 	return spawn(r.space, cmd, r.file(log), func(err error) { r.run.abort(fmt.Errorf("the %s of node %q %w", what, r.Name, err)) })
 }
 

@@ -5,6 +5,8 @@ package traffic
 
 import (
 	"math"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
@@ -19,7 +21,7 @@ type Scale struct {
 	// Bytes multiplies rates and sizes on the wire. When objects are shrunk it
 	// allows for their headers, so that a link still carries as many a second.
 	Bytes float64
-	// Typical is an object of the scenario's typical size.
+	// Typical is an object of the scenario's typical size, with the longest name.
 	Typical Packets
 
 	setup   *scenario.Setup
@@ -41,7 +43,8 @@ func NewScale(setup *scenario.Setup) Scale {
 	if lab.ObjectSize > 0 {
 		s.content = float64(lab.ObjectSize) / float64(setup.Unit)
 	}
-	s.Typical = s.packets(setup.Workload.Objects()-1, setup.Unit)
+	longest := scenario.AppendPrefix(nil, slices.Max(setup.Producers)).Append(ndn.Generic(strconv.Itoa(setup.Workload.Objects() - 1)))
+	s.Typical = s.packets(longest, setup.Unit)
 	if lab.ObjectSize > 0 {
 		s.Bytes = float64(s.Typical.Wire) / float64(setup.Unit)
 	}
@@ -60,11 +63,13 @@ func (s Scale) Scenario(d time.Duration) time.Duration {
 func (s Scale) Rate(rate float64) float64 { return rate * s.Bytes * s.Time }
 
 // Object gives the packets of an object of the catalogue.
-func (s Scale) Object(object int) Packets { return s.packets(object, s.setup.Workload.Size(object)) }
+func (s Scale) Object(object int) Packets {
+	return s.packets(s.setup.AppendName(nil, object), s.setup.Workload.Size(object))
+}
 
-func (s Scale) packets(object int, size int64) Packets {
+func (s Scale) packets(name ndn.Name, size int64) Packets {
 	segment := int64(s.setup.Scenario.Lab.SegmentSize)
-	p := Packets{Name: s.setup.AppendName(nil, object), Content: max(int64(math.Round(float64(size)*s.content)), 1)}
+	p := Packets{Name: name, Content: max(int64(math.Round(float64(size)*s.content)), 1)}
 	p.Count = int((p.Content + segment - 1) / segment)
 	// Type and length of the packet and of its five parts, the segment and final
 	// segment numbers, the freshness, and the digest.
