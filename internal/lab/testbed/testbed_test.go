@@ -52,7 +52,7 @@ func TestRoutesGoRoundAFailure(t *testing.T) {
 }
 
 func TestTiersHoldTheScenariosObjects(t *testing.T) {
-	setup := firstSetup(t, "vip-abilene", "lab.object_size=1000B", "lab.time_scale=5")
+	setup := firstSetup(t, "vip-abilene", "policies=[vip]", "lab.object_size=1000B", "lab.time_scale=5")
 	scale := traffic.NewScale(setup)
 	site := Site{Neighbors: []string{"udp://127.0.0.1:1", "udp://127.0.0.1:2", "udp://127.0.0.1:3"}, Disk: "tier"}
 	cfg, err := NewConfigs(scale).Node(0, site, nil)
