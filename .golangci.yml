@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [interop, netns, browser, promtool]
+  build-tags: [interop, netns, devices, browser, promtool]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, misspell, nolintlint, unconvert, usestdlibvars, wastedassign]

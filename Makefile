@@ -2,7 +2,7 @@ GO      ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/daemon.Version=$(VERSION)
 
-.PHONY: build demo test lint interop test-netns test-browser test-prometheus bench clean
+.PHONY: build demo test lint interop test-netns test-devices test-browser test-prometheus bench clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -ldflags '$(LDFLAGS)' -o bin/fwd ./cmd/fwd
@@ -10,12 +10,14 @@ build:
 demo: build
 	bin/fwd demo
 
+# The second run does thousands of simulated crashes, where the race detector allows a hundred.
 test:
 	$(GO) test -race ./...
+	$(GO) test -run Crashes ./tiers/internal/regionlog
 
 lint:
 	golangci-lint run ./...
-	$(GO) vet -tags interop,netns,browser,promtool ./...
+	$(GO) vet -tags interop,netns,devices,browser,promtool ./...
 
 # Needs Node. Tests for NFD, ndnd and ndn-tools run when those are on PATH.
 interop:
@@ -25,6 +27,10 @@ interop:
 # Needs root and iproute2.
 test-netns:
 	$(GO) test -count=1 -tags netns -run Netns ./...
+
+# Needs root, losetup and mkfs.ext4.
+test-devices:
+	$(GO) test -count=1 -tags devices -run Devices ./tiers/disk
 
 # Needs Chromium.
 test-browser:
