@@ -7,8 +7,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"flag"
-	"fmt"
 	"math/rand/v2"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -40,7 +40,7 @@ func content(object, segment int, version uint32) []byte {
 	return bytes.Repeat(append(word, byte(object>>8), byte(object), byte(segment), 0), 1000)
 }
 
-func objectName(object int) ndn.Name { return prefix.Append(ndn.Generic(fmt.Sprint(object))) }
+func objectName(object int) ndn.Name { return prefix.Append(ndn.Generic(strconv.Itoa(object))) }
 
 // world is the producer's objects, and what the router has promised of them.
 type world struct {
@@ -53,8 +53,7 @@ type world struct {
 
 func (w *world) produce(conn *client.Conn) {
 	conn.Serve(prefix, func(r *client.Request) {
-		var object int
-		fmt.Sscan(string(r.Name.At(1).Value), &object)
+		object, _ := strconv.Atoi(string(r.Name.At(1).Value)) // only objectName makes these
 		// With no freshness, MustBeFresh always reaches the producer.
 		_ = r.Reply(&ndn.Data{ // the router may be dead
 			Name:       r.Name,

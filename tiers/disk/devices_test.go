@@ -42,7 +42,7 @@ func mount(t *testing.T, source, kind, options string) string {
 	if err := syscall.Mount(source, dir, kind, 0, options); err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { syscall.Unmount(dir, syscall.MNT_DETACH) })
+	t.Cleanup(func() { _ = syscall.Unmount(dir, syscall.MNT_DETACH) })
 	return dir
 }
 

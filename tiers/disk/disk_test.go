@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -29,7 +30,7 @@ var quiet = slog.New(slog.DiscardHandler)
 
 var noise = func() []byte {
 	b := make([]byte, mib)
-	rand.NewChaCha8([32]byte{1}).Read(b)
+	_, _ = rand.NewChaCha8([32]byte{1}).Read(b)
 	return b
 }()
 
@@ -57,9 +58,7 @@ func start(t testing.TB, path string, size int64) tier {
 	}
 	d := tier{slow, t, make(map[int]tiers.RecordID)}
 	err = d.Recover(t.Context(), func(id tiers.RecordID, _, meta []byte) {
-		var n int
-		fmt.Sscan(string(meta), &n)
-		d.ids[n] = id
+		d.ids[must(strconv.Atoi(string(meta)))] = id
 	}, nil)
 	if err != nil {
 		t.Fatal(err)

@@ -14,12 +14,12 @@ import (
 
 const mib = 1 << 20
 
-// churn writes `total` bytes, evicting at random to stay within a capacity.
-func (r *rig) churn(live []stored, total int64, capacity func() int64) []stored {
-	for size := int64(0); total > 0; total -= size {
+// churn writes `total` bytes, evicting at random to stay within the capacity.
+func (r *rig) churn(total int64) (live []stored) {
+	for total > 0 {
 		live = append(live, r.put(1)...)
-		size = int64(live[0].Size())
-		for int64(len(live))*size > capacity() {
+		size := int64(live[0].Size())
+		for total -= size; int64(len(live))*size > r.Capacity(); {
 			i := r.rng.IntN(len(live))
 			r.Delete(live[i].id)
 			live = slices.Delete(live, i, i+1)
@@ -33,7 +33,7 @@ func TestRandomEvictionCostsCapacityButNoRecords(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := startRig(t, 8*mib)
 		full := r.Capacity()
-		live := r.churn(nil, 24*mib, r.Capacity)
+		live := r.churn(24 * mib)
 		r.sync()
 		s, reduced := r.Stats(), r.Capacity()
 		if wa := s.WriteAmplification(); wa > 1.5 || s.CompactedBytes == 0 || s.Displaced > 0 || reduced >= full {

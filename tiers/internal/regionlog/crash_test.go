@@ -230,18 +230,14 @@ func (m *model) matches(state map[tiers.RecordID]stored) bool {
 func (m *model) adopt(state map[tiers.RecordID]stored) {
 	m.live, m.bytes, m.history, m.durable = nil, 0, nil, 0
 	synctest.Wait()
-	m.rig.mu.Lock()
-	clear(m.rig.lost)
-	m.rig.mu.Unlock()
+	clear(m.lost) // nothing else is running
 	for i, f := range m.found {
 		if i > 0 && f.id <= m.found[i-1].id {
 			m.Fatal("recovery is not oldest first")
 		}
 		s := state[f.id]
 		if !m.SetSpare(s.id, false) { // compaction has already dropped it
-			m.rig.mu.Lock()
-			m.rig.lost[s.id] = true
-			m.rig.mu.Unlock()
+			m.lost[s.id] = true
 		} else if err := m.read(s); err != nil {
 			m.Fatalf("recovered %s: %v", s.Name, err)
 		}

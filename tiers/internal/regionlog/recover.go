@@ -209,7 +209,7 @@ func (l *Log) measureReadRate(regions []format.Region) float64 {
 		size = min(size, regions[i].End/piece*piece)
 	} else {
 		i = slices.IndexFunc(regions, func(r format.Region) bool { return r.Stamp == 0 })
-		rand.NewChaCha8([32]byte{}).Read(buf) // some drives compress
+		_, _ = rand.NewChaCha8([32]byte{}).Read(buf) // some drives compress
 		if i < 0 || l.dev.write(buf, l.layout.RegionAt(i)) != nil {
 			return 0
 		}

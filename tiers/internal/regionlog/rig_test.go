@@ -16,7 +16,7 @@ import (
 // noise is what packets are cut from, so that the tests store no copies.
 var noise = func() []byte {
 	b := make([]byte, 1<<20)
-	rand.NewChaCha8([32]byte{1}).Read(b)
+	_, _ = rand.NewChaCha8([32]byte{1}).Read(b)
 	return b
 }()
 
