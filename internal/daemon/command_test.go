@@ -21,6 +21,7 @@ func TestCommandLines(t *testing.T) {
 	}{
 		{"version", "fwd dev (go", true},
 		{"config print --dram 2GiB", "size: 2GiB", true},
+		{"config print", `path: "" # tierfwd/disk.bin`, true},
 		{"config print ../../configs/laptop.yaml --policy fifo", "name: fifo", true},
 		{"config check ../../configs/edge.yaml", "ok", true},
 		{"config import peerconf/testdata/hub.conf", "# Not carried over", true},

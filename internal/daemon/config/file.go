@@ -172,7 +172,16 @@ func anchor(dir, path string) string {
 
 // Marshal writes the config as a file that [Load] reads back unchanged.
 func (c Config) Marshal() ([]byte, error) {
-	return yaml.MarshalWithOptions(c, yaml.IndentSequence(true))
+	notes := yaml.CommentMap{}
+	if c.Faces.Unix.Path == "" {
+		notes["$.faces.unix.path"] = []*yaml.Comment{yaml.LineComment(" NFD's path, or a per-user one if that is not writable")}
+	}
+	for i, d := range c.Store.Disks {
+		if d.Path == "" {
+			notes[fmt.Sprintf("$.store.disks[%d].path", i)] = []*yaml.Comment{yaml.LineComment(" tierfwd/disk.bin in the user's cache folder")}
+		}
+	}
+	return yaml.MarshalWithOptions(c, yaml.IndentSequence(true), yaml.WithComment(notes))
 }
 
 // TierNames lists the names of DRAM and then of each disk.

@@ -4,7 +4,7 @@ package web_test
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"os"
 	"strings"
 	"testing"
@@ -18,10 +18,10 @@ import (
 )
 
 // watchErrors collects what the page throws or its content policy blocks.
-const watchErrors = `window.faults = [];
-addEventListener("error", (e) => faults.push(e.message));
-addEventListener("unhandledrejection", (e) => faults.push(String(e.reason)));
-addEventListener("securitypolicyviolation", (e) => faults.push(e.violatedDirective)); 0`
+const watchErrors = `window.faults = [],
+addEventListener("error", (e) => faults.push(e.message)),
+addEventListener("unhandledrejection", (e) => faults.push(String(e.reason))),
+addEventListener("securitypolicyviolation", (e) => faults.push(e.violatedDirective))`
 
 func TestStatusPageInBrowserMovesUnderTraffic(t *testing.T) {
 	far := daemontest.Start(t, daemontest.Config(t))
@@ -29,7 +29,7 @@ func TestStatusPageInBrowserMovesUnderTraffic(t *testing.T) {
 	cfg.Neighbors, cfg.Routes = []config.Neighbor{{URI: "udp://" + far.UDP}}, []config.Route{{Prefix: "/far", Via: "udp://" + far.UDP}}
 	r := daemontest.Start(t, cfg)
 	const markup = `<img src=x onerror=alert(1)>`
-	_ = r.Daemon.Reload(func() (config.Config, error) { return cfg, fmt.Errorf("%s", markup) })
+	_ = r.Daemon.Reload(func() (config.Config, error) { return cfg, errors.New(markup) })
 	file, conn := daemontest.Publish(t, far.Dial(t), "/far/%3Cimg%20src%3Dx%3E", 200_000), r.Dial(t)
 
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.WSURLReadTimeout(2*time.Minute),
@@ -39,16 +39,18 @@ func TestStatusPageInBrowserMovesUnderTraffic(t *testing.T) {
 	defer stopBrowser()
 	ctx, closeTab := chromedp.NewContext(ctx)
 	defer closeTab()
-	if err := chromedp.Run(ctx, chromedp.Navigate("http://"+r.HTTP), chromedp.Evaluate(watchErrors, nil)); err != nil {
+	if err := chromedp.Do(ctx, chromedp.Navigate("http://"+r.HTTP)); err != nil {
 		t.Fatalf("is Chromium on PATH? %v", err)
 	}
-	read := func(expression string) (text string) {
+	read := func(expression string) string {
 		t.Helper()
-		if err := chromedp.Run(ctx, chromedp.Evaluate("String("+expression+")", &text)); err != nil {
+		text, err := chromedp.Run(ctx, chromedp.Evaluate[string]("String("+expression+")"))
+		if err != nil {
 			t.Fatal(err)
 		}
 		return text
 	}
+	read(watchErrors)
 	textOf := func(id string) string { return read(`document.getElementById("` + id + `").textContent`) }
 
 	for _, id := range []string{"interest-total", "interest-rate", "sent-rate", "throughput-legend", "hits-legend", "tiers", "faces"} {
