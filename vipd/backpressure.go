@@ -38,6 +38,8 @@ type link struct {
 	backlog float64
 	// room is the bytes left in this slot.
 	room float64
+	// fullness is the moving share of the slots with bids that left no room.
+	fullness float64
 	// bids are the best so far, largest first.
 	bids []bid
 }
@@ -137,7 +139,29 @@ func (p *Plane) forward() []Transfer {
 		p.tables.flows.Add(flowKey(o.key, l.id), count, p.settings.MaxObjects)
 		p.transfers = append(p.transfers, Transfer{l.id, o.key, o.name, int64(o.size), count})
 	}
+	p.findCrowded()
 	return p.transfers
+}
+
+// findCrowded publishes the links that are nearly always full.
+func (p *Plane) findCrowded() {
+	const memory, nearlyAlways = 4, 0.75
+	p.crowded = p.crowded[:0]
+	for i := range p.links {
+		l := &p.links[i]
+		if len(l.bids) > 0 {
+			l.fullness -= l.fullness / memory
+			if l.room < minCount*float64(p.objects[l.bids[0].object].size) {
+				l.fullness += 1.0 / memory
+			}
+		}
+		if p.rules.SharedLinks && l.fullness > nearlyAlways {
+			p.crowded = append(p.crowded, l.id)
+		}
+	}
+	if !slices.Equal(p.crowded, *p.tables.crowded.Load()) {
+		p.tables.crowded.Store(new(slices.Clone(p.crowded)))
+	}
 }
 
 // lot breaks ties the same way in every slot, so that an object keeps to one of

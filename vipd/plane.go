@@ -78,6 +78,7 @@ type Plane struct {
 	solver    place.Solver
 	rooms     []place.Tier
 	hopIDs    []uint64
+	crowded   []uint64
 	bids      []bid
 	transfers []Transfer
 }

@@ -2,6 +2,7 @@ package vipd
 
 import (
 	"math/bits"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,6 +15,8 @@ import (
 type Tables struct {
 	scores, flows *window.Window
 	settings      atomic.Pointer[Settings]
+	// crowded lists the links that have lately had more VIPs than room.
+	crowded atomic.Pointer[[]uint64]
 
 	// The plane collects a slot's changes in fresh, and then moves them to ready.
 	followed atomic.Bool
@@ -31,6 +34,7 @@ type change struct {
 func newTables() *Tables {
 	t := &Tables{flows: window.New(func(uint64) {})}
 	t.scores = window.New(func(key uint64) { t.note(key, 0) })
+	t.crowded.Store(new([]uint64))
 	return t
 }
 
@@ -41,9 +45,14 @@ func (t *Tables) Score(key uint64) float64 {
 }
 
 // Flow is an object's forwarding weight on a link: the VIPs sent over it, per
-// slot, averaged over the window.
+// slot, averaged over the window. Under SharedLinks, an object with none weighs -1
+// on a link that is mostly full, so that new objects avoid it too.
 func (t *Tables) Flow(key, link uint64) float64 {
-	return t.flows.Sum(flowKey(key, link)) / float64(t.settings.Load().Window)
+	sum := t.flows.Sum(flowKey(key, link))
+	if sum == 0 && slices.Contains(*t.crowded.Load(), link) {
+		return -1
+	}
+	return sum / float64(t.settings.Load().Window)
 }
 
 // Window returns the number of slots in the window, and the length of each.

@@ -16,9 +16,14 @@ type scorer interface {
 	// object gains. It rises with the rank.
 	worth(rank float64) float64
 	// bar is the score that it takes to displace an object of that rank.
-	bar(rank float64, tier int) float64
-	// moved notes that an object has entered or left the node.
-	moved(k Key, held bool)
+	bar(rank float64) float64
+	// toll is the score that the use of a busy tier takes up.
+	toll(tier int) float64
+	// proven reports whether an object may displace others from a tier.
+	proven(k Key, tier int) bool
+	// moved notes that an object has been read from one tier and written to
+	// another. Either may be Nowhere.
+	moved(o Object, from, to int)
 }
 
 // benefit places objects by the cache benefit of Mutlu and Yeh, equation (25).
@@ -36,6 +41,8 @@ type benefit struct {
 type rankedObject struct {
 	Object
 	rank float64
+	// from is the tier that the object is leaving, or Nowhere.
+	from int
 }
 
 func newBenefit(cfg Config, c *Cache, s scorer) benefit {
@@ -68,22 +75,27 @@ func (b *benefit) cost(o Object, perObject float64) float64 {
 }
 
 // gain is the cache benefit of putting an object with that score in a tier.
-func (b *benefit) gain(o Object, score float64, tier int) float64 {
-	t := &b.cache.tiers[tier]
-	if o.Size > t.Capacity {
+func (b *benefit) gain(o rankedObject, score float64, tier int) float64 {
+	t, free := &b.cache.tiers[tier], o.Size <= b.cache.Free(tier)
+	if o.Size > t.Capacity || !free && !b.scorer.proven(o.Key, tier) {
 		return math.Inf(-1)
 	}
-	if o.Size <= b.cache.Free(tier) {
-		return b.rate(tier)*score - b.cost(o, t.AdmissionCost)
+	cost := t.AdmissionCost
+	if !free {
+		_, weakest, _ := b.heaps[tier].Min()
+		score, cost = score-b.scorer.bar(weakest), cost+t.EvictionCost
 	}
-	_, weakest, _ := b.heaps[tier].Min()
-	return b.rate(tier)*(score-b.scorer.bar(weakest, tier)) - b.cost(o, t.AdmissionCost+t.EvictionCost)
+	// A toll never costs the node an object that it has room for.
+	if !free || o.from == Nowhere {
+		score -= b.scorer.toll(tier)
+	}
+	return b.rate(tier)*score - b.cost(o.Object, cost)
 }
 
-// best returns the tier in [from, to) with the greatest benefit above least.
-func (b *benefit) best(o Object, score float64, from, to int, least float64) int {
+// best returns the tier in [first, end) with the greatest benefit above least.
+func (b *benefit) best(o rankedObject, score float64, first, end int, least float64) int {
 	best := Nowhere
-	for tier := from; tier < to; tier++ {
+	for tier := first; tier < end; tier++ {
 		if gain := b.gain(o, score, tier); gain > least {
 			best, least = tier, gain
 		}
@@ -93,24 +105,28 @@ func (b *benefit) best(o Object, score float64, from, to int, least float64) int
 
 // Offer implements [Policy].
 func (b *benefit) Offer(_ time.Duration, a Arrival) Trail {
-	if _, tier := b.cache.Find(a.Key); tier == Nowhere && b.admit(rankedObject{a.Object, b.scorer.rank(a.Key)}, 0) {
-		b.scorer.moved(a.Key, true)
+	if _, tier := b.cache.Find(a.Key); tier == Nowhere {
+		b.admit(rankedObject{a.Object, b.scorer.rank(a.Key), Nowhere}, 0)
 		b.reoffer()
 	}
 	return Trail{}
 }
 
-// admit places an object that is in no heap, in its best tier from that one down.
-func (b *benefit) admit(o rankedObject, from int) bool {
+// admit places an object that is in no heap in its best tier from first down, or
+// lets it go.
+func (b *benefit) admit(o rankedObject, first int) {
 	for score := b.scorer.worth(o.rank); ; {
-		tier := b.best(o.Object, score, from, len(b.heaps), 0)
+		tier := b.best(o, score, first, len(b.heaps), 0)
 		if tier == Nowhere {
-			return false
+			if o.from != Nowhere {
+				b.scorer.moved(o.Object, o.from, Nowhere)
+			}
+			return
 		}
 		if b.enter(o, score, tier) {
-			return true
+			return
 		}
-		from = tier + 1
+		first = tier + 1
 	}
 }
 
@@ -119,7 +135,7 @@ func (b *benefit) enter(o rankedObject, score float64, tier int) bool {
 	heap, first := &b.heaps[tier], len(b.displaced)
 	for room := b.cache.Free(tier); room < o.Size; {
 		k, rank, ok := heap.Min()
-		if !ok || score <= b.scorer.bar(rank, tier) {
+		if !ok || score <= b.scorer.bar(rank) {
 			for _, spared := range b.displaced[first:] {
 				heap.Set(spared.Key, spared.rank)
 			}
@@ -128,7 +144,7 @@ func (b *benefit) enter(o rankedObject, score float64, tier int) bool {
 		}
 		victim, _ := b.cache.Find(k)
 		heap.Remove(k)
-		b.displaced = append(b.displaced, rankedObject{victim, rank})
+		b.displaced = append(b.displaced, rankedObject{victim, rank, tier})
 		room += victim.Size
 	}
 	for _, victim := range b.displaced[first:] {
@@ -136,6 +152,7 @@ func (b *benefit) enter(o rankedObject, score float64, tier int) bool {
 	}
 	b.cache.Place(o.Object, tier)
 	heap.Set(o.Key, o.rank)
+	b.scorer.moved(o.Object, o.from, tier)
 	return true
 }
 
@@ -145,23 +162,21 @@ func (b *benefit) reoffer() {
 	for len(b.displaced) > 0 {
 		o := b.displaced[len(b.displaced)-1]
 		b.displaced = b.displaced[:len(b.displaced)-1]
-		if !b.admit(o, 0) {
-			b.scorer.moved(o.Key, false)
-		}
+		b.admit(o, 0)
 	}
 }
 
-// promote moves a resident to a faster tier, if that is worth the cost of all the
-// moves: its own two, and two for an object that takes its place.
+// promote moves a resident to a faster tier, if that is worth all the moves: its
+// own two, and two for an object that takes its place.
 func (b *benefit) promote(k Key, from int) {
 	if from == 0 {
 		return
 	}
-	o, _ := b.cache.Find(k)
-	rank := b.scorer.rank(k)
-	score, t := b.scorer.worth(rank), &b.cache.tiers[from]
-	to := b.best(o, score, 0, from, b.cost(o, t.EvictionCost+t.AdmissionCost))
-	if to != Nowhere && b.rate(to) > b.rate(from) && b.enter(rankedObject{o, rank}, score, to) {
+	resident, _ := b.cache.Find(k)
+	o, t := rankedObject{resident, b.scorer.rank(k), from}, &b.cache.tiers[from]
+	score := b.scorer.worth(o.rank) - b.scorer.toll(from)
+	to := b.best(o, score, 0, from, b.cost(resident, t.EvictionCost+t.AdmissionCost))
+	if to != Nowhere && b.rate(to) > b.rate(from) && b.enter(o, score, to) {
 		b.heaps[from].Remove(k)
 		b.reoffer()
 	}
@@ -183,9 +198,7 @@ func (b *benefit) spill(time.Duration) {
 			o, _ := b.cache.Find(k)
 			b.heaps[tier].Remove(k)
 			b.cache.Evict(k)
-			if !b.admit(rankedObject{o, rank}, tier+1) {
-				b.scorer.moved(k, false)
-			}
+			b.admit(rankedObject{o, rank, tier}, tier+1)
 			b.reoffer()
 		}
 	}
@@ -200,7 +213,7 @@ func (b *benefit) Victim(_ time.Duration, tier int) (Key, bool) {
 // Forget implements [Policy].
 func (b *benefit) Forget(k Key, tier int) {
 	b.heaps[tier].Remove(k)
-	b.scorer.moved(k, false)
+	b.scorer.moved(Object{Key: k}, tier, Nowhere)
 }
 
 // explain accounts for an object. shown turns a rank into the policy's own unit.
@@ -213,43 +226,12 @@ func (b *benefit) explain(o Object, unit string, shown func(rank float64) float6
 			b.cache.tiers[tier].Name, e.Score, unit, shown(weakest))
 		return e
 	}
-	score := b.scorer.worth(rank)
-	if tier := b.best(o, score, 0, len(b.heaps), 0); tier != Nowhere {
+	score, arrival := b.scorer.worth(rank), rankedObject{o, rank, Nowhere}
+	if tier := b.best(arrival, score, 0, len(b.heaps), 0); tier != Nowhere {
 		e.Reason = fmt.Sprintf("not held; with %.3g %s it would enter %s, at a cache benefit of %.3g",
-			e.Score, unit, b.cache.tiers[tier].Name, b.gain(o, score, tier))
+			e.Score, unit, b.cache.tiers[tier].Name, b.gain(arrival, score, tier))
 	} else {
 		e.Reason = fmt.Sprintf("not held; with %.3g %s no tier offers it a positive cache benefit", e.Score, unit)
 	}
 	return e
-}
-
-// tally keeps a figure for every resident, and for the others most lately asked
-// for, up to a limit.
-type tally struct {
-	lists *order.Lists[Key, float64]
-	limit int
-}
-
-// The lists of a tally.
-const (
-	tallyHeld = iota
-	tallyAbsent
-)
-
-func newTally(limit int) tally { return tally{order.NewLists[Key, float64](2), limit} }
-
-func (t tally) get(k Key) (figure float64, known bool) {
-	if v, _ := t.lists.Find(k); v != nil {
-		return *v, true
-	}
-	return 0, false
-}
-
-func (t tally) set(k Key, figure float64, held bool) {
-	if held {
-		*t.lists.Push(tallyHeld, k, 0) = figure
-		return
-	}
-	*t.lists.Push(tallyAbsent, k, 0) = figure
-	t.lists.Trim(tallyAbsent, t.limit, math.MaxInt64)
 }

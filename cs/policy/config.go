@@ -47,8 +47,8 @@ func DefaultConfig() Config {
 		Placement:  "lce",
 		TimeWindow: 10,
 		VIP: VIPConfig{
-			Immediate: true, Promote: true, SharedRate: true, SharedLinks: true,
-			Margin: 1.3, HalfLife: 10, Relayed: 0.1, Patience: 100 * time.Millisecond,
+			Immediate: true, Promote: true, SharedRate: true, SharedLinks: true, WeighDelay: true,
+			Margin: 1.3, HalfLife: 30, Relayed: 0.7, Patience: 100 * time.Millisecond,
 		},
 		HCM:    HCMConfig{Popularity: 2, Omega: 0.1, Ghost: 1, High: 0.2, Utility: "product"},
 		UCache: UCacheConfig{Protected: 0.5, Ghost: 1},

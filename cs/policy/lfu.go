@@ -7,33 +7,38 @@ import "time"
 // for fit in its history.
 type lfu struct {
 	benefit
-	counts tally
+	counts tally[float64]
 }
 
 func newLFU(cfg Config, c *Cache) *lfu {
-	p := &lfu{counts: newTally(cfg.History)}
+	p := &lfu{counts: newTally[float64](cfg.History)}
 	p.benefit = newBenefit(cfg, c, p)
 	return p
 }
 
 func (p *lfu) rank(k Key) float64 {
-	count, _ := p.counts.get(k)
-	return count
+	if count := p.counts.find(k); count != nil {
+		return *count
+	}
+	return 0
 }
 
-func (*lfu) worth(count float64) float64      { return count }
-func (*lfu) bar(count float64, _ int) float64 { return count }
-func (p *lfu) moved(k Key, held bool)         { p.counts.set(k, p.rank(k), held) }
+func (*lfu) worth(count float64) float64 { return count }
+func (*lfu) bar(count float64) float64   { return count }
+func (*lfu) toll(int) float64            { return 0 }
+func (*lfu) proven(Key, int) bool        { return true }
+func (p *lfu) moved(o Object, _, to int) { p.counts.touch(o.Key, to != Nowhere) }
 
 func (p *lfu) Request(_ time.Duration, r Request) Trail {
 	_, tier := p.cache.Find(r.Key)
-	p.counts.set(r.Key, p.rank(r.Key)+1, tier != Nowhere)
+	*p.counts.touch(r.Key, tier != Nowhere)++
 	p.rerank(r.Key)
 	return Trail{}
 }
 
 func (p *lfu) Adopt(_ time.Duration, o Object, _ int) {
-	p.counts.set(o.Key, max(p.rank(o.Key), 1), true)
+	count := p.counts.touch(o.Key, true)
+	*count = max(*count, 1)
 	p.rerank(o.Key)
 }
 

@@ -5,103 +5,70 @@ import (
 	"time"
 )
 
-// Scores is a virtual plane as a policy sees it. The tables of package vipd
-// implement it.
-type Scores interface {
-	// Score is an object's VIPs per slot, averaged over the window.
-	Score(key uint64) float64
-	// Window returns the number of slots in the window, and the length of each.
-	Window() (slots int, slot time.Duration)
-	// Changes visits the objects whose scores have changed since the last call,
-	// with the VIPs that neighbours have sent for them since.
-	Changes(visit func(key uint64, received float64))
-}
-
-// noPlane stands in for a host that runs no virtual plane.
-type noPlane struct{}
-
-func (noPlane) Score(uint64) float64          { return 0 }
-func (noPlane) Window() (int, time.Duration)  { return 100, time.Second }
-func (noPlane) Changes(func(uint64, float64)) {}
-
-// VIPConfig holds what "vip" adds to "vip-paper". With every switch off, the two
-// are the same.
-type VIPConfig struct {
-	// Immediate counts a request toward the score at once, not at the end of the
-	// slot. Counts then fade with HalfLife instead of leaving a window.
-	Immediate bool `yaml:"immediate" json:"immediate"`
-	// Promote moves an object whose score has risen to a faster tier.
-	Promote bool `yaml:"promote" json:"promote"`
-	// SharedRate shares a tier's read rate among its objects: in the virtual
-	// plane, and by sending a hit upstream when the tier's queue is the slower way.
-	SharedRate bool `yaml:"shared_rate" json:"shared_rate"`
-	// SharedLinks lets several objects' VIPs cross a link in one slot.
-	SharedLinks bool `yaml:"shared_links" json:"shared_links"`
-
-	// Margin is how many times another's score an object needs to displace it,
-	// with Immediate or Promote.
-	Margin float64 `yaml:"margin" json:"margin"`
-	// HalfLife is how many requests, per object that the store can hold, halve a
-	// count.
-	HalfLife float64 `yaml:"half_life" json:"half_life"`
-	// Relayed is what a neighbour's request counts for, beside its VIP.
-	Relayed float64 `yaml:"relayed" json:"relayed"`
-	// Patience is the wait in a tier's queue up to which a hit is never sent
-	// upstream.
-	Patience time.Duration `yaml:"patience" json:"patience"`
-}
-
-// PlaneRules is what a policy asks of the virtual plane. It converts to the Rules
-// of package vipd.
-type PlaneRules struct {
-	Omega                   float64
-	SharedRate, SharedLinks bool
-}
-
-// UsesPlane reports whether the policy needs [Env.Scores].
-func (c Config) UsesPlane() bool { return c.Name == "vip" || c.Name == "vip-paper" }
-
-// PlaneRules returns the rules for the node's virtual plane.
-func (c Config) PlaneRules() PlaneRules {
-	parts := c.vipParts()
-	return PlaneRules{Omega: c.Omega, SharedRate: parts.SharedRate, SharedLinks: parts.SharedLinks}
-}
-
-// vipParts returns the settings that are in force.
-func (c Config) vipParts() VIPConfig {
-	parts := c.VIP
-	if c.Name == "vip-paper" {
-		parts = VIPConfig{}
-	}
-	if !parts.Immediate && !parts.Promote {
-		parts.Margin = 1
-	}
-	return parts
-}
+const (
+	// unasked is the count of an object that nobody is known to have asked for.
+	// It is enough to take free room.
+	unasked = 1.0 / 1024
+	// repeatedCount is a count that a single request cannot reach.
+	repeatedCount = 1.25
+	// minRoom gives a very small store a memory long enough to rank by.
+	minRoom = 32
+	// delayFloor is added to every delay, so that the jitter of a quick network
+	// weighs nothing.
+	delayFloor = 10 * time.Millisecond
+	// maxWeight bounds log₂ of the weight of a delay, either way.
+	maxWeight = 2
+	// tollPerObject is the count that a write needs for each object in the queue.
+	tollPerObject = 0.5
+)
 
 // vip places objects by the cache benefit of their VIP scores.
 //
 // Without Immediate, an object's rank is the plane's score. With it, the policy
-// adds up the same arrivals itself: requests as they enter, and neighbours' VIPs
-// as the plane reports them. The rank is then log₂ of that count plus clock, so
+// adds up the arrivals itself: requests as they pass, and neighbours' VIPs as the
+// plane reports them. The rank is then log₂ of the weighted count plus clock, so
 // that fading changes no rank and costs nothing.
 type vip struct {
 	benefit
-	parts  VIPConfig
-	scores Scores
-	counts tally
+	parts   VIPConfig
+	scores  Scores
+	records tally[vipRecord]
+	now     time.Duration
 	// clock is the number of half-lives that have passed.
 	clock float64
+	// usualDelay is the moving mean of log₂ of the delays, and 0 before the first.
+	usualDelay float64
+	loads      []tierLoad
 	// onChange is changed, bound once so that Tick does not allocate.
 	onChange func(key uint64, received float64)
 }
 
-// unasked is the count of an object that nobody is known to have asked for. It
-// is enough to take free room.
-const unasked = 1.0 / 1024
+type vipRecord struct {
+	// level is log₂ of the count, plus the clock.
+	level float64
+	// missedAt is when the fetch began, while fetching is set.
+	missedAt time.Duration
+	// weight is log₂ of what the object's delays multiply its count by.
+	weight   float32
+	fetching bool
+}
+
+// tierLoad is the policy's own estimate of a tier's queue, from the hits and
+// moves that it has seen.
+type tierLoad struct {
+	// readUntil is a slot after the latest hit.
+	freeAt, readUntil time.Duration
+}
 
 func newVIP(cfg Config, env Env) *vip {
-	p := &vip{parts: cfg.vipParts(), scores: env.Scores, counts: newTally(cfg.History)}
+	p := &vip{
+		parts:   cfg.vipParts(),
+		scores:  env.Scores,
+		records: newTally[vipRecord](cfg.History),
+		loads:   make([]tierLoad, len(env.Cache.tiers)),
+		// A new record's level of 0 then stands for no count at all.
+		clock: 64,
+	}
 	if p.scores == nil {
 		p.scores = noPlane{}
 	}
@@ -110,12 +77,113 @@ func newVIP(cfg Config, env Env) *vip {
 	return p
 }
 
+func (p *vip) Request(now time.Duration, r Request) Trail {
+	p.now = now
+	o, tier := p.cache.Find(r.Key)
+	if tier != Nowhere {
+		_, slot := p.scores.Window()
+		p.loads[tier].readUntil = now + slot
+		p.occupy(tier, o.Size)
+	}
+	if !p.parts.Immediate {
+		return Trail{}
+	}
+	amount := 1.0
+	if r.FromNeighbor {
+		amount = p.parts.Relayed
+	}
+	if record := p.count(r.Key, tier, amount); tier == Nowhere && !record.fetching {
+		record.missedAt, record.fetching = now, true
+	}
+	p.rescored(r.Key)
+	return Trail{}
+}
+
+// count adds to an object's count, and fades all the others.
+func (p *vip) count(k Key, tier int, amount float64) *vipRecord {
+	var room float64
+	for i := range p.cache.tiers {
+		room += max(float64(p.cache.tiers[i].Capacity/p.cache.unit), float64(p.cache.Len(i)))
+	}
+	p.clock += amount / (p.parts.HalfLife * max(room, minRoom))
+	record := p.records.touch(k, tier != Nowhere)
+	record.level = p.clock + math.Log2(max(math.Exp2(record.level-p.clock)+amount, unasked))
+	return record
+}
+
+func (p *vip) Offer(now time.Duration, a Arrival) Trail {
+	p.now = now
+	if record := p.records.find(a.Key); record != nil && record.fetching {
+		record.fetching = false
+		if p.parts.WeighDelay {
+			p.weigh(record, max(now-record.missedAt, 0))
+			p.rerank(a.Key)
+		}
+	}
+	return p.benefit.Offer(now, a)
+}
+
+// weigh scales a count by the square root of the object's delay against the usual
+// one. The root tempers what is a single noisy sample.
+func (p *vip) weigh(record *vipRecord, delay time.Duration) {
+	sample := math.Log2(float64(delay + delayFloor))
+	if p.usualDelay == 0 {
+		p.usualDelay = sample
+	}
+	p.usualDelay += (sample - p.usualDelay) / 20
+	weight := float32(min(max((sample-p.usualDelay)/2, -maxWeight), maxWeight))
+	if record.weight != 0 {
+		weight = record.weight + (weight-record.weight)/3
+	}
+	record.weight = weight
+}
+
+func (p *vip) Tick(now time.Duration) {
+	p.now = now
+	p.scores.Changes(p.onChange)
+}
+
+func (p *vip) changed(key uint64, received float64) {
+	if p.parts.Immediate {
+		if received == 0 {
+			return
+		}
+		_, tier := p.cache.Find(Key(key))
+		p.count(Key(key), tier, received*(1-p.parts.Relayed))
+	}
+	p.rescored(Key(key))
+}
+
+func (p *vip) rescored(k Key) {
+	if tier := p.rerank(k); tier != Nowhere && p.parts.Promote {
+		p.promote(k, tier)
+	}
+}
+
+// Adopt credits a recovered object with one request.
+func (p *vip) Adopt(_ time.Duration, o Object, _ int) {
+	if p.parts.Immediate {
+		record := p.records.touch(o.Key, true)
+		record.level = max(record.level, p.clock)
+	}
+	p.rerank(o.Key)
+}
+
+// Divert implements [Diverter]. A network time of zero is unknown.
+func (p *vip) Divert(queue, network time.Duration) bool {
+	return p.parts.SharedRate && network > 0 && queue > max(network, p.parts.Patience)
+}
+
+func (p *vip) Explain(_ time.Duration, o Object) Explanation {
+	return p.explain(o, "VIPs a slot", p.score)
+}
+
 func (p *vip) rank(k Key) float64 {
 	if !p.parts.Immediate {
 		return p.scores.Score(uint64(k))
 	}
-	if rank, ok := p.counts.get(k); ok {
-		return rank
+	if record := p.records.find(k); record != nil && record.level > 0 {
+		return record.level + float64(record.weight)
 	}
 	return p.clock + math.Log2(unasked)
 }
@@ -134,81 +202,45 @@ func (p *vip) worth(rank float64) float64 {
 	return p.score(rank) * slot.Seconds()
 }
 
-// bar keeps a single request from displacing anything below the first tier, so
-// that names which never repeat cost a full disk no writes.
-func (p *vip) bar(rank float64, tier int) float64 {
-	if p.parts.Immediate && tier > 0 {
-		rank = max(rank, p.clock)
+func (p *vip) bar(rank float64) float64 { return p.parts.Margin * p.worth(rank) }
+
+// proven keeps a single request from displacing anything below the first tier,
+// so that names which never repeat cost a full disk no writes.
+func (p *vip) proven(k Key, tier int) bool {
+	if !p.parts.Immediate || tier == 0 {
+		return true
 	}
-	return p.parts.Margin * p.worth(rank)
+	record := p.records.find(k)
+	return record != nil && record.level-p.clock > math.Log2(repeatedCount)
 }
 
-func (p *vip) moved(k Key, held bool) {
-	if p.parts.Immediate {
-		p.counts.set(k, p.rank(k), held)
+// toll grows with the queue of a tier that is serving hits, which a write would
+// delay. A tier that is only being filled takes none.
+func (p *vip) toll(tier int) float64 {
+	load := p.loads[tier]
+	wait := load.freeAt - p.now - p.parts.Patience
+	if !p.parts.SharedRate || wait <= 0 || p.now >= load.readUntil {
+		return 0
 	}
+	slots, slot := p.scores.Window()
+	return tollPerObject * wait.Seconds() * p.rate(tier) * slot.Seconds() / float64(slots)
 }
 
-// count adds to an object's count, and ages all the others.
-func (p *vip) count(k Key, amount float64) {
-	var room float64
-	for tier, t := range p.cache.tiers {
-		room += max(float64(t.Capacity/p.cache.unit), float64(p.cache.Len(tier)))
+func (p *vip) moved(o Object, from, to int) {
+	if p.parts.Immediate && (from == Nowhere || to == Nowhere) {
+		p.records.touch(o.Key, to != Nowhere)
 	}
-	p.clock += amount / (p.parts.HalfLife * max(room, minRoom))
-	if rank, ok := p.counts.get(k); ok {
-		amount += math.Exp2(rank - p.clock)
-	}
-	_, tier := p.cache.Find(k)
-	p.counts.set(k, p.clock+math.Log2(amount), tier != Nowhere)
-}
-
-// minRoom gives a very small store a memory long enough to rank by.
-const minRoom = 32
-
-func (p *vip) Request(_ time.Duration, r Request) Trail {
-	if p.parts.Immediate {
-		amount := 1.0
-		if r.FromNeighbor {
-			amount = max(p.parts.Relayed, unasked)
+	for _, tier := range [...]int{from, to} {
+		if tier != Nowhere {
+			p.occupy(tier, o.Size)
 		}
-		p.count(r.Key, amount)
-		p.rescored(r.Key)
-	}
-	return Trail{}
-}
-
-func (p *vip) Tick(time.Duration) { p.scores.Changes(p.onChange) }
-
-func (p *vip) changed(key uint64, received float64) {
-	if p.parts.Immediate {
-		if received == 0 {
-			return
-		}
-		p.count(Key(key), received)
-	}
-	p.rescored(Key(key))
-}
-
-func (p *vip) rescored(k Key) {
-	if tier := p.rerank(k); tier != Nowhere && p.parts.Promote {
-		p.promote(k, tier)
 	}
 }
 
-// Adopt credits a recovered object with one request.
-func (p *vip) Adopt(_ time.Duration, o Object, _ int) {
-	if p.parts.Immediate {
-		p.counts.set(o.Key, max(p.rank(o.Key), p.clock), true)
-	}
-	p.rerank(o.Key)
-}
-
-// Divert implements [Diverter]. A network time of zero is unknown.
-func (p *vip) Divert(queue, network time.Duration) bool {
-	return p.parts.SharedRate && network > 0 && queue > max(network, p.parts.Patience)
-}
-
-func (p *vip) Explain(_ time.Duration, o Object) Explanation {
-	return p.explain(o, "VIPs a slot", p.score)
+// occupy queues a read or a write. The estimate stops at a slot, so that it
+// soon recovers where a device is faster than its stated rate.
+func (p *vip) occupy(tier int, size int64) {
+	_, slot := p.scores.Window()
+	load, takes := &p.loads[tier], min(float64(size)/float64(p.cache.unit)/p.rate(tier), slot.Seconds())
+	load.freeAt = min(max(load.freeAt, p.now)+time.Duration(takes*float64(time.Second)), p.now+slot)
 }
