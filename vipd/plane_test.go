@@ -229,3 +229,15 @@ func TestAFloodOfNamesStaysBoundedAndMakesNoGarbage(t *testing.T) {
 		t.Errorf("refused %d of %d: want some, until old names make way", refused, key)
 	}
 }
+
+func TestNewObjectsAvoidALinkThatStaysFull(t *testing.T) {
+	for rules, want := range map[Rules]float64{{SharedLinks: true}: -1, {}: 0} {
+		p := planeWith(rules, nil, Link{Capacity: 0.5}, Link{Capacity: 100})
+		for range 10 {
+			slot(p, 3, 3, 3, 3, 3, 3)
+		}
+		if narrow, wide := p.Tables().Flow(99, 1), p.Tables().Flow(99, 2); narrow != want || wide != 0 {
+			t.Errorf("%+v: weights %v and %v, want %v and 0", rules, narrow, wide, want)
+		}
+	}
+}

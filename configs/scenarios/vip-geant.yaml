@@ -20,6 +20,11 @@ sim: {eviction_reads: true}
 lab: {time_scale: 2, object_size: 8000B}
 
 policies: [none, lru, fifo, random, lfu, vip-paper, vip]
+variants: # from vip-paper to vip, one part at a time
+  plus-immediate: {policy.name: vip, policy.vip: {promote: false, shared_rate: false, shared_links: false, weigh_delay: false}}
+  plus-promote: {policy.name: vip, policy.vip: {shared_rate: false, shared_links: false, weigh_delay: false}}
+  plus-shared-rate: {policy.name: vip, policy.vip: {shared_links: false, weigh_delay: false}}
+  plus-shared-links: {policy.name: vip, policy.vip: {weigh_delay: false}}
 seeds: 10
 figures:
   - {name: delay, title: Delay by policy, y: mean_delay_s, relative_to: none}
@@ -30,7 +35,10 @@ experiments:
     title: Delay against penalty as ω varies
     policies: [lfu, vip-paper, vip]
     sweep:
-      - {name: omega, key: policy.omega, values: [0, 0.03, 0.1, 0.3, 1, 3, 10, 30]}
+      - name: omega
+        key: policy.omega
+        values: [0, 0.02, 0.04, 0.06, 0.1, 0.15, 0.25, 0.5]
+        values_for: {lfu: [0, 3, 5, 8, 12, 20, 40, 80]} # its score is a count, not a rate
     figures:
       - {name: delay, title: Delay against penalty as ω varies, y: mean_delay_s, x: penalty, log_y: true}
 
@@ -38,7 +46,13 @@ experiments:
     title: The virtual plane as ω varies
     policies: [vip-paper]
     sweep:
-      - {name: omega, key: policy.omega, values: [0, 1, 3, 10, 30, 100, 300]}
+      - {name: omega, key: policy.omega, values: [0, 2, 4, 6, 8, 10, 15, 20, 30]}
     figures:
-      - {name: vips, title: VIP backlog against ω, y: vip_backlog, log_x: true}
-      - {name: penalty, title: Penalty in the virtual plane against ω, y: vip_penalty, log_x: true}
+      - {name: vips, title: VIP backlog against ω, y: vip_backlog}
+      - {name: penalty, title: Penalty in the virtual plane against ω, y: vip_penalty}
+
+  - name: parts
+    title: What each part of vip adds
+    policies: [vip-paper, plus-immediate, plus-promote, plus-shared-rate, plus-shared-links, vip]
+    figures:
+      - {name: delay, title: Delay as the parts are added, y: mean_delay_s}

@@ -203,3 +203,34 @@ func TestVIPDivertsOnlyALongWaitToAKnownQuickerNetwork(t *testing.T) {
 		}
 	}
 }
+
+func TestVIPPrefersWhatIsSlowToFetch(t *testing.T) {
+	for weigh, want := range map[bool][]int{true: {Nowhere, 0}, false: {0, Nowhere}} {
+		cfg := DefaultConfig()
+		cfg.VIP.WeighDelay = weigh
+		n := startVIP(t, cfg, tiersOf(1))
+		for i, delay := range []time.Duration{20 * time.Millisecond, 200 * time.Millisecond} {
+			n.request(Request{Key: Key(i + 1)})
+			n.wait(delay)
+			n.arrive(Key(i + 1))
+		}
+		n.expect(t, want...)
+	}
+}
+
+func TestVIPSparesOnlyATierThatIsBusyWithHits(t *testing.T) {
+	n := startVIP(t, DefaultConfig(), tiersOf(100)) // a read takes 100 ms
+	for k := range Key(50) {
+		n.get(k + 1)
+	}
+	if held := n.cache.Len(0); held != 50 {
+		t.Fatalf("an unread tier took %d of 50 objects that came at once", held)
+	}
+	if n.get(1, 2, 3, 99); n.tier(99) != Nowhere {
+		t.Error("a single request was written ahead of the hits")
+	}
+	n.slots(1)
+	if n.get(98); n.tier(98) == Nowhere {
+		t.Error("the tier is still spared after its queue has drained")
+	}
+}
