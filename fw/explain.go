@@ -48,6 +48,7 @@ func (f *Forwarder) Explain(name ndn.Name, object policy.Key) Decision {
 func reason(kind strategyKind, hops []strategy.Hop, chosen int) string {
 	best := hops[chosen]
 	rivals := slices.DeleteFunc(slices.Clone(hops), func(h strategy.Hop) bool { return h.Down || h.Cost != best.Cost })
+	outflows := slices.ContainsFunc(rivals, func(h strategy.Hop) bool { return h.Flow < best.Flow })
 	switch {
 	case kind == multicast:
 		return "multicast sends to every next hop"
@@ -61,8 +62,10 @@ func reason(kind strategyKind, hops []strategy.Hop, chosen int) string {
 		return "it has the lowest smoothed round-trip time"
 	case kind == asf, kind == bestRoute, len(rivals) == 1:
 		return "it is the cheapest next hop that is up"
-	case slices.ContainsFunc(rivals, func(h strategy.Hop) bool { return h.Flow < best.Flow }):
+	case outflows && best.Flow > 0:
 		return "of the cheapest next hops, it has carried the most VIPs for this object"
+	case outflows:
+		return "of the cheapest next hops, its link is not kept full by other objects' VIPs"
 	case best.ResponseTime == 0:
 		return "of the cheapest next hops, it has yet to be measured"
 	}
