@@ -64,7 +64,9 @@ func short(v float64) string { return shortLike(v, v) }
 
 // shortLike writes v with the suffix and the decimals that suit another number.
 func shortLike(v, like float64) string {
-	like, suffix := math.Abs(like), ""
+	// Rounded first, or 0.9999 would get the decimals of 0.9.
+	like, _ = strconv.ParseFloat(strconv.FormatFloat(math.Abs(like), 'e', 2, 64), 64)
+	suffix := ""
 	if like >= 1e15 || like > 0 && like < 1e-6 {
 		return strconv.FormatFloat(v, 'g', 3, 64)
 	}

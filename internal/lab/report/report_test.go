@@ -56,7 +56,7 @@ func TestIntervalIsStudents(t *testing.T) {
 }
 
 func TestShortNumbers(t *testing.T) {
-	for v, want := range map[float64]string{0: "0", 0.01234: "0.0123", 14.14: "14.1", 5712.3: "5712", 85_120: "85.1k", 2.5e9: "2.50G"} {
+	for v, want := range map[float64]string{0: "0", 0.9999: "1.00", 0.01234: "0.0123", 14.14: "14.1", 5712.3: "5712", 85_120: "85.1k", 2.5e9: "2.50G"} {
 		if got := short(v); got != want {
 			t.Errorf("%v is %q, want %q", v, got, want)
 		}
