@@ -3,8 +3,10 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"runtime"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -30,12 +32,13 @@ It runs the scenario's main experiment. With --out, and with neither --policy no
 		Args: oneScenario,
 	}
 	options := experimentFlags(cmd)
-	jobs := cmd.Flags().Int("jobs", 0, "carry out `N` runs at a time (default: one for each core)")
+	var jobs int
+	cmd.Flags().Func("jobs", "carry out `N` runs at a time (default: one for each core)", setPositive(&jobs))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		options.Everything = options.Out != "" && len(options.Policies)+len(options.Sweep) == 0
 		engine := sweep.Engine{
 			Name:     "simulated by fwd sim",
-			Parallel: cmp.Or(*jobs, runtime.GOMAXPROCS(0)),
+			Parallel: cmp.Or(jobs, runtime.GOMAXPROCS(0)),
 			Run: func(ctx context.Context, job sweep.Job) (report.Run, error) {
 				return sim.Run(ctx, job.Setup, job.Progress)
 			},
@@ -63,6 +66,15 @@ It runs the scenario's main experiment. With --out, and with neither --policy no
 	return []*cobra.Command{cmd}
 }
 
+func setPositive(n *int) func(string) error {
+	return func(text string) (err error) {
+		if *n, err = strconv.Atoi(text); err != nil || *n < 1 {
+			return errors.New("expected a whole number from 1")
+		}
+		return nil
+	}
+}
+
 func oneScenario(_ *cobra.Command, args []string) error {
 	if len(args) != 1 {
 		return fmt.Errorf("name one scenario; the built-in ones are %s", strings.Join(scenario.BuiltIn(), ", "))
@@ -75,7 +87,7 @@ func experimentFlags(cmd *cobra.Command) *sweep.Options {
 	var o sweep.Options
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.Policies, "policy", nil, "compare these policies or variants, as `A,B` (default: the scenario's)")
-	flags.IntVar(&o.Seeds, "seeds", 0, "run each case with `N` seeds (default: the scenario's)")
+	flags.Func("seeds", "run each case with `N` seeds (default: the scenario's)", setPositive(&o.Seeds))
 	flags.StringArrayVar(&o.Set, "set", nil, "override a setting, as `KEY=VALUE`; may be repeated")
 	flags.StringArrayVar(&o.Sweep, "sweep", nil, "run each value of a setting, as `KEY=A,B,C`; may be repeated")
 	flags.StringSliceVar(&o.Experiments, "experiment", nil, "run these experiments of the scenario, as `A,B` or all")

@@ -3,6 +3,7 @@ package textfile
 import (
 	"encoding"
 	"errors"
+	"fmt"
 	"maps"
 	"reflect"
 	"slices"
@@ -135,6 +136,9 @@ func withChild(v reflect.Value, name string, fill func(reflect.Value) error) err
 		fields := fieldsOf(v)
 		field, ok := fields[name]
 		if !ok {
+			if path := nestedKey(fields, name); path != "" {
+				return fmt.Errorf("unknown key %q; did you mean %q?", name, path)
+			}
 			return Unknown("key", name, slices.Sorted(maps.Keys(fields)))
 		}
 		return fill(field)
@@ -154,6 +158,20 @@ func withChild(v reflect.Value, name string, fill func(reflect.Value) error) err
 	err := fill(entry)
 	v.SetMapIndex(k, entry)
 	return err
+}
+
+// nestedKey finds a key that was written one level too high.
+func nestedKey(fields map[string]reflect.Value, name string) string {
+	var found []string
+	for parent, field := range fields {
+		if field.Kind() == reflect.Struct && fieldsOf(field)[name].IsValid() {
+			found = append(found, parent+"."+name)
+		}
+	}
+	if len(found) != 1 {
+		return ""
+	}
+	return found[0]
 }
 
 func fieldsOf(v reflect.Value) map[string]reflect.Value {

@@ -142,6 +142,9 @@ func (s *Scenario) points(e Experiment, most int) ([][]int, error) {
 		if len(points)*steps > most {
 			return nil, s.fault(e.key+"sweep", fmt.Errorf("makes more than the limit of %d cases", maxCases))
 		}
+		if axis.Key == "policy.name" {
+			return nil, s.fault(e.key+"sweep", errors.New("policies are compared with --policy or the key policies, not along an axis"))
+		}
 		if slices.ContainsFunc(e.Sweep[:i], func(a Axis) bool { return a.Label() == axis.Label() }) {
 			return nil, s.fault(e.key+"sweep", fmt.Errorf("has the axis %q twice", axis.Label()))
 		}

@@ -118,6 +118,7 @@ func TestFaultsNameLineAndCause(t *testing.T) {
 		head + "link:\n  loss: 5":                 "f:4: link.loss: must be from 0 to 0.9",
 		head + "workload: {objects: 1e9}":         "f:3: workload.objects: must be from 1 to",
 		head + "policies: [lur]":                  `f:3: policies: unknown policy "lur"`,
+		head + "omega: 1":                         `f:3: unknown key "omega"; did you mean "policy.omega"?`,
 		head + "caches: [q]":                      `f:3: caches: unknown node or group "q"`,
 		head + "links: [{between: [a, c]}]":       `f:3: links.0.between: no link joins "a" and "c"`,
 		head + "events: [{action: kill}]":         "f:3: events.0.node: kill and restart",

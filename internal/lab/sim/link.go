@@ -43,8 +43,8 @@ func (s *simulation) crossing(p *port) time.Duration {
 func (s *simulation) transmit(r *request) {
 	p, bytes := r.up, r.unsent
 	if p.link.Queue > 0 && p.link.Rate > 0 {
-		room := p.link.Queue - int64(p.incoming.wait(s.now).Seconds()*p.link.Rate)
-		if room < min(bytes, packetSize, p.link.Queue) {
+		room := max(p.link.Queue, packetSize) - int64(p.incoming.wait(s.now).Seconds()*p.link.Rate)
+		if room < min(bytes, packetSize) {
 			s.schedule(s.now+s.Scenario.Sim.Resend, (*simulation).transmit, r)
 			return
 		}

@@ -148,7 +148,7 @@ func TestLossAndShortQueuesCostTimeButLoseNoRequest(t *testing.T) {
 	common := []string{"link={rate: 20 objects/s, delay: 5ms, jitter: 5ms}", "aggregation=false"}
 	clean := simulate(t, pair, 1, common...)
 	lossy := simulate(t, pair, 1, append(common, "link.loss=0.2")...)
-	narrow := simulate(t, pair, 1, append(common, "link.queue=20KB")...)
+	narrow := simulate(t, pair, 1, append(common, "link.queue=1B")...)
 	near(t, "bytes with loss", lossy.TransportCost, clean.TransportCost/0.8, 0.03)
 	near(t, "bytes with a short queue", narrow.TransportCost, clean.TransportCost, 1e-9)
 	for _, run := range []report.Run{lossy, narrow} {

@@ -92,6 +92,7 @@ func TestBadOptionsFailBeforeAnyRun(t *testing.T) {
 		"seeds: must be from":  {Seeds: -1},
 		`unknown y "delay"`:    {Set: []string{"figures=[{name: a, y: delay}]"}},
 		"limit of 100000 runs": {Seeds: 10_000, Experiments: []string{"grid"}, Sweep: []string{"seed=1,2"}},
+		"not along an axis":    {Sweep: []string{"policy.name=lru,fifo"}},
 		"--out":                {Out: fixture},
 	} {
 		if err := Execute(t.Context(), fixture, o, engine, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), want) {
