@@ -75,7 +75,7 @@ func TestDemo(t *testing.T) {
 
 // The scenario has consumers at a node that is killed, and at one whose only
 // shortest path fails. Each waits for its repair or goes round.
-func labOutlastsFaults(t *testing.T, flags ...string) *shell {
+func labOutlastsFaults(t *testing.T, flags ...string) {
 	t.Parallel()
 	s := newShell(t)
 	scenario, err := filepath.Abs("testdata/faults.yaml")
@@ -90,7 +90,6 @@ func labOutlastsFaults(t *testing.T, flags ...string) *shell {
 	}
 	s.contains(s.read("out/report.html"), "Link load: vip", "mean delay by node", "hits by tier", "load by link")
 	s.expectNothingLeft()
-	return s
 }
 
 func TestLabOutlastsFaults(t *testing.T) { labOutlastsFaults(t) }

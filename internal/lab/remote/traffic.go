@@ -46,10 +46,14 @@ func (t Traffic) Run(ctx context.Context) error {
 	}
 	scale := traffic.NewScale(job.Setup)
 	agent := traffic.NewAgent(scale, node, t.Socket)
-	agent.Advertise = job.Scenario.Lab.Routing == "dv"
 	defer agent.Close()
 	if _, err := agent.Connect(ctx); err != nil {
 		return err
+	}
+	if job.Scenario.Lab.Routing == "dv" {
+		if err := agent.Advertise(ctx); err != nil {
+			return err
+		}
 	}
 	if _, err := agent.Status(ctx); err != nil {
 		fmt.Fprintf(t.Log, "warning: only delays will be measured, not hits or links: %v\n", err)

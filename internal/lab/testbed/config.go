@@ -18,6 +18,8 @@ const (
 	minSlot = 20 * time.Millisecond
 	// minTick is minSlot where no node uses VIPs, and slots only drive timers.
 	minTick = 500 * time.Millisecond
+	// minSilence keeps a busy host from passing for a dead neighbour.
+	minSilence = 500 * time.Millisecond
 	// unlimited stands for a link with no rate, in bytes a second.
 	unlimited            = 100e9 / 8
 	maxSegmentsPerObject = 4096
@@ -70,7 +72,7 @@ func (c Configs) Node(n int, site Site, routes []Route) (config.Config, error) {
 	faster.SpeedUp(c.scale.Time)
 	cfg.Policy, cfg.Walk = faster.Policy, faster.Walk
 	cfg.VIP.Settings = setup.Scenario.Vipd
-	cfg.VIP.Slot = c.slot
+	cfg.VIP.Slot, cfg.VIP.SilentSlots = c.slot, max(cfg.VIP.SilentSlots, int(minSilence/c.slot))
 	cfg.Forwarding.Strategies = []config.Strategy{{Prefix: scenario.AppendPrefix(nil, n).Prefix(1).String(), Strategy: node.Strategy}}
 	c.store(&cfg.Store, node, site)
 	for i, port := range node.Ports {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/internal/daemon/config"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
+	"github.com/tierfwd/tierfwd/ndn"
 )
 
 const dvBinary = "ndnd"
@@ -33,9 +34,33 @@ func (r *router) startDV(neighbors []config.Neighbor) (err error) {
 	return err
 }
 
-// awaitRoutes waits until the router has learned a route to each producer that
-// has one in want.
-func (r *router) awaitRoutes(ctx context.Context, want []Route) error {
+// dvTable is where dv fetches the prefixes of the route's producer from.
+func dvTable(to Route) ndn.Name {
+	return ndn.MustParseName(fmt.Sprint("/dv/32=DV/32=PFS/dv/", to.producer))
+}
+
+// converge waits until each node has routes to the producers that it can reach.
+// They are advertised only once the routing daemons have found each other, since
+// dv repeats an advertisement that nobody heard only every 30 s.
+func (r *run) converge(ctx context.Context, reachable [][]Route) error {
+	err := r.each(ctx, func(ctx context.Context, node *router) error {
+		return node.awaitRoutes(ctx, reachable[node.index], dvTable)
+	})
+	for _, p := range r.setup.Producers {
+		if err == nil {
+			err = r.agents[p].Advertise(ctx)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return r.each(ctx, func(ctx context.Context, node *router) error {
+		return node.awaitRoutes(ctx, reachable[node.index], Route.prefix)
+	})
+}
+
+// awaitRoutes waits until the FIB has an entry for the prefix of each route.
+func (r *router) awaitRoutes(ctx context.Context, want []Route, prefix func(Route) ndn.Name) error {
 	return poll(ctx, func() error {
 		conn, err := r.agent.Connect(ctx)
 		if err != nil {
@@ -50,7 +75,7 @@ func (r *router) awaitRoutes(ctx context.Context, want []Route) error {
 			return err
 		}
 		for _, route := range want {
-			if !slices.ContainsFunc(fib, func(e nfd.FIBEntry) bool { return e.Prefix.Equal(route.prefix()) }) {
+			if !slices.ContainsFunc(fib, func(e nfd.FIBEntry) bool { return e.Prefix.Equal(prefix(route)) }) {
 				return fmt.Errorf("node %q has learned no route to node %q in %v", r.Name, r.run.setup.Nodes[route.producer].Name, startTimeout)
 			}
 		}

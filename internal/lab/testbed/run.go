@@ -71,7 +71,6 @@ func (r *run) place(context.Context) (err error) {
 	for n := range r.setup.Nodes {
 		node := &router{Node: &r.setup.Nodes[n], run: r, index: n}
 		node.agent = traffic.NewAgent(r.scale, n, node.socket())
-		node.agent.Advertise = r.usesDV()
 		node.agent.Queued = func(port int) int64 {
 			l, end := node.link(port)
 			return l.Counters(1 - end).Queued
@@ -136,7 +135,7 @@ func (r *run) start(ctx context.Context) error {
 	if err != nil || !r.usesDV() {
 		return err
 	}
-	return r.each(ctx, func(ctx context.Context, node *router) error { return node.awaitRoutes(ctx, routes[node.index]) })
+	return r.converge(ctx, routes)
 }
 
 // each does something at several routers at a time.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/internal/client"
 	"github.com/tierfwd/tierfwd/internal/daemon/status"
+	"github.com/tierfwd/tierfwd/internal/lab/scenario"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 )
 
@@ -20,8 +21,6 @@ const minSamplePeriod = 500 * time.Millisecond
 // Agent is the applications at one node: its producer, its consumer, and a
 // monitor of its router.
 type Agent struct {
-	// Advertise has routing daemons told of the producer's prefix.
-	Advertise bool
 	// Queued, if set, gives the bytes that wait to reach a port of the node.
 	Queued func(port int) int64
 
@@ -33,6 +32,7 @@ type Agent struct {
 
 	mu      sync.Mutex
 	conn    *client.Conn
+	origin  nfd.Origin
 	start   time.Time
 	last    status.Snapshot
 	served  int64
@@ -61,13 +61,26 @@ func (a *Agent) Connect(ctx context.Context) (*client.Conn, error) {
 		return nil, err
 	}
 	if slices.Contains(a.scale.setup.Producers, a.node) {
-		if err := a.producer.attach(ctx, conn, a.Advertise); err != nil {
+		if err := a.producer.attach(ctx, conn, a.origin); err != nil {
 			conn.Close()
 			return nil, err
 		}
 	}
 	a.conn = conn
 	return conn, nil
+}
+
+// Advertise has routing daemons told of the node's prefix, if it is a producer,
+// now and after any restart.
+func (a *Agent) Advertise(ctx context.Context) error {
+	conn, err := a.Connect(ctx)
+	if err != nil || !slices.Contains(a.scale.setup.Producers, a.node) {
+		return err
+	}
+	a.mu.Lock()
+	a.origin = nfd.OriginClient
+	a.mu.Unlock()
+	return conn.Register(ctx, scenario.AppendPrefix(nil, a.node), nfd.OriginClient)
 }
 
 // Status asks the router for its state.

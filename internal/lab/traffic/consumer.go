@@ -59,9 +59,9 @@ func (s Scale) Patience() (timeout, retransmit time.Duration) {
 	if lossy {
 		timeout, retransmit, least = time.Minute, s.setup.Scenario.Sim.Resend, 200*time.Millisecond
 	}
+	// The least time-out outlasts a restart, and ndnd dv's timers, which no scale shortens.
 	lab := s.setup.Scenario.Lab
-	return cmp.Or(s.Real(lab.Timeout), max(s.Real(timeout), 20*time.Second)),
-		cmp.Or(s.Real(lab.Retransmit), max(s.Real(retransmit), least))
+	return cmp.Or(s.Real(lab.Timeout), max(s.Real(timeout), time.Minute)), cmp.Or(s.Real(lab.Retransmit), max(s.Real(retransmit), least))
 }
 
 // play makes the workload's requests on time from start, at the nodes whose

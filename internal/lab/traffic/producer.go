@@ -49,9 +49,8 @@ func (p *producer) file(object int) string {
 	return filepath.Join(p.files, "object-"+strconv.Itoa(object))
 }
 
-// attach serves on a connection until it closes. Routing daemons are told of
-// the prefix if advertise is set.
-func (p *producer) attach(ctx context.Context, conn *client.Conn, advertise bool) error {
+// attach serves on a connection until it closes.
+func (p *producer) attach(ctx context.Context, conn *client.Conn, origin nfd.Origin) error {
 	settings := p.scale.setup.Scenario.Producer
 	rate, delay := p.scale.Rate(settings.Rate.Bytes(p.scale.setup.Unit)), p.scale.Real(settings.Delay)
 	var free time.Time // when the origin has read all that was asked of it
@@ -76,10 +75,6 @@ func (p *producer) attach(ctx context.Context, conn *client.Conn, advertise bool
 			p.answer(r, object, packets)
 		}
 	})
-	origin := nfd.OriginApp
-	if advertise {
-		origin = nfd.OriginClient
-	}
 	return conn.Register(ctx, prefix, origin)
 }
 
