@@ -28,6 +28,7 @@ type exchange struct {
 	neighbors []*neighbor
 	stats     Stats
 	lastStep  time.Time
+	graced    bool
 
 	// counts are the queues reported in this slot.
 	counts     []message.Count
@@ -106,14 +107,16 @@ func (x *exchange) step(now time.Time) {
 func (x *exchange) findSilent(now time.Time) {
 	s := x.config.Settings
 	// After a pause of our own, their messages may still be in the sockets.
-	paused := now.Sub(x.lastStep) > 2*s.Slot
+	// They get one slot's grace, however often we are late.
+	x.graced = !x.graced && now.Sub(x.lastStep) > 2*s.Slot
 	x.lastStep = now
-	if paused {
+	if x.graced {
 		return
 	}
 	for _, n := range x.neighbors {
 		if n.State == Alive && now.Sub(n.lastHeard) > time.Duration(s.SilentSlots)*max(s.Slot, n.slot) {
 			n.PeerBacklog = 0
+			n.session.expire()
 			x.setState(n, Silent)
 		}
 	}

@@ -1,6 +1,7 @@
 package vipd
 
 import (
+	"math"
 	"math/rand/v2"
 	"time"
 
@@ -49,7 +50,7 @@ type session struct {
 	// before it.
 	peer message.Stamp
 	seen uint64
-	// floor is our sequence number when the peer's session was accepted.
+	// floor is our sequence number when the peer's session was accepted, or expired.
 	floor uint64
 }
 
@@ -61,6 +62,10 @@ func (s *session) stamp(m *message.Message) {
 	m.Stamp, m.Echo = s.sent, s.heard
 }
 
+// expire makes the peer prove itself again, so that messages held back on the
+// way cannot bring a dead neighbour to life.
+func (s *session) expire() { s.peer, s.floor = message.Stamp{}, s.sent.Sequence }
+
 func (s *session) judge(m *message.Message) verdict {
 	switch {
 	case m.Session == s.sent.Session:
@@ -70,7 +75,7 @@ func (s *session) judge(m *message.Message) verdict {
 		if m.Echo.Session != s.sent.Session || m.Echo.Sequence <= s.floor {
 			return unproven
 		}
-		s.peer, s.seen, s.floor = m.Stamp, 1, s.sent.Sequence
+		s.peer, s.seen, s.floor = m.Stamp, math.MaxUint64, s.sent.Sequence
 		return newest
 	case m.Sequence > s.peer.Sequence:
 		s.seen = s.seen<<(m.Sequence-s.peer.Sequence) | 1

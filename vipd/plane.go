@@ -98,8 +98,11 @@ func NewPlane(s Settings, r Rules, tiers []Tier, nextHops NextHops) *Plane {
 
 // Configure changes the settings, which must be valid, and the rules.
 func (p *Plane) Configure(s Settings, r Rules) {
-	p.settings, p.rules, p.patience = s, r, s.Window
-	p.tables.settings.Store(&s)
+	if s != p.settings {
+		p.settings, p.patience = s, s.Window
+		p.tables.settings.Store(new(s))
+	}
+	p.rules = r
 }
 
 // SetTiers changes the tiers.

@@ -210,6 +210,7 @@ func TestAFloodOfNamesStaysBoundedAndMakesNoGarbage(t *testing.T) {
 	name, key := ndn.MustParseName("/some/name"), uint64(0)
 	flood := func() {
 		p.BeginSlot()
+		p.Configure(p.settings, p.rules) // as a daemon does whenever a measured rate moves
 		for range limit / 2 {
 			key++
 			p.Demand(key, name, 1)

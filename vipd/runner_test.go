@@ -142,6 +142,11 @@ func TestNeighborsExchangeVIPs(t *testing.T) {
 func TestALossyLinkCountsEachDeliveredMessageOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a, b := startPair(t, "")
+		patient := DefaultSettings()
+		patient.SilentSlots = 10
+		if err := b.Configure(patient, Rules{}, nil); err != nil {
+			t.Fatal(err)
+		}
 		random, before := rand.New(rand.NewPCG(1, 2)), b.Stats()
 		var delivered uint64
 		a.sendTo(func(wire []byte) {
@@ -181,6 +186,33 @@ func TestASilentNeighborIsReportedAndARestartedOneReturns(t *testing.T) {
 			t.Error("the waiting VIPs did not reach the restarted neighbour")
 		}
 	})
+}
+
+func TestMessagesHeldBackDoNotReviveANeighbor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, b := startPair(t, "secret")
+		b.sendTo(nil)
+		wait(2)
+		b.stop()
+		wait(5)
+		for _, wire := range b.recording() {
+			a.take(wire)
+		}
+		wait(0)
+		a.expectStates(t, Alive, Silent)
+	})
+}
+
+func TestOurOwnPauseEarnsANeighborOneSlot(t *testing.T) {
+	x := newExchange(Config{Settings: DefaultSettings(), Send: func(uint64, []byte) {}})
+	x.configure(x.config, map[uint64]float64{testFace: 1})
+	n := x.neighbors[0]
+	x.setState(n, Alive)
+	for i, want := range []State{Alive, Silent} {
+		if x.step(n.lastHeard.Add(time.Duration(i+1) * time.Minute)); n.State != want {
+			t.Errorf("after pause %d the neighbour is %v", i+1, n.State)
+		}
+	}
 }
 
 func TestNeighborsMayHaveDifferentSlots(t *testing.T) {
