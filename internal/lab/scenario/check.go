@@ -98,7 +98,7 @@ func (s *Scenario) check() error {
 		within("sim.tick", s.Sim.Tick, time.Millisecond, workload.MaxDuration),
 		within("sim.resend", s.Sim.Resend, time.Millisecond, maxDelay),
 	}
-	all = append(all, s.Router.findings()...)
+	all = append(all, s.findings()...)
 	for i, rule := range s.Links {
 		all = append(all, under(item("links", i))(rule.check()),
 			require(item("links", i), len(rule.Between) == 2, "needs between: [A, B], where each is a node or a group"))

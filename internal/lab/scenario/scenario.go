@@ -162,6 +162,8 @@ type Sim struct {
 	// EvictionReads makes an eviction occupy its tier for one read, as a move
 	// to another tier always does.
 	EvictionReads bool `yaml:"eviction_reads"`
+	// InterestsQueue makes a request stand in line behind the objects on a link.
+	InterestsQueue bool `yaml:"interests_queue"`
 }
 
 // Event is a change during a run.
@@ -195,7 +197,7 @@ func defaults() *Scenario {
 		Vipd:        vipd.DefaultSettings(),
 		Workload:    workload.DefaultConfig(),
 		Aggregation: true,
-		Sim:         Sim{Tick: time.Second, Resend: time.Second},
+		Sim:         Sim{Tick: time.Second, Resend: time.Second, InterestsQueue: true},
 		Lab:         defaultLab(),
 		Seeds:       3,
 		Seed:        1,

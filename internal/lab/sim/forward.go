@@ -107,7 +107,11 @@ func (s *simulation) forward(r *request) {
 	next.detoured = r.detoured || s.Distance(r.up.Peer, r.origin) > s.Distance(r.node.index, r.origin)
 	next.down, next.walk, next.trail = r, walk, r.trail
 	r.sent, r.asked, r.unsent = s.now+spent, r.trail, r.object.Size
-	s.schedule(max(r.sent, r.up.far.incoming.freeAt)+s.crossing(r.up), (*simulation).onRequest, next)
+	leaves := r.sent
+	if s.Scenario.Sim.InterestsQueue {
+		leaves = max(leaves, r.up.far.incoming.freeAt)
+	}
+	s.schedule(leaves+s.crossing(r.up), (*simulation).onRequest, next)
 }
 
 // search takes a step of a random walk and sets r.up, or returns a nil walk if

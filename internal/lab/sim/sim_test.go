@@ -121,20 +121,22 @@ func TestAggregationSharesOneRead(t *testing.T) {
 
 func TestRequestsStandBehindObjects(t *testing.T) {
 	// Both nodes ask, and each object crosses the link for 1 s.
-	setup := setUp(t, pair, 1, "link.rate=1 object/s", "consumers=all", "producers=all", "policy.name=none")
-	s := &simulation{Setup: setup, ctx: t.Context()}
-	if err := s.build(); err != nil {
-		t.Fatal(err)
-	}
-	for node := range 2 {
-		object := 0
-		for setup.Origin(object) == node {
-			object++
+	for setting, want := range map[string]float64{"true": 1 + 2, "false": 1 + 1} {
+		setup := setUp(t, pair, 1, "sim.interests_queue="+setting, "link.rate=1 object/s", "consumers=all", "producers=all", "policy.name=none")
+		s := &simulation{Setup: setup, ctx: t.Context()}
+		if err := s.build(); err != nil {
+			t.Fatal(err)
 		}
-		s.enter(workload.Request{Node: node, Object: object})
+		for node := range 2 {
+			object := 0
+			for setup.Origin(object) == node {
+				object++
+			}
+			s.enter(workload.Request{Node: node, Object: object})
+		}
+		s.runUntil(time.Minute)
+		near(t, "total delay", s.tally.measured.delay, want, 0)
 	}
-	s.runUntil(time.Minute)
-	near(t, "total delay", s.tally.measured.delay, 1+2, 0)
 }
 
 func TestWarmupIsLeftOut(t *testing.T) {
