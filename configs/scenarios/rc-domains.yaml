@@ -14,7 +14,7 @@ tiers: [{name: dram, capacity: 100 objects}]
 policy: {rc: {threshold: 0, decay: 0.05}}
 strategy: random-walk
 walk: {search_time: 10ms, hop_time: 2ms}
-workload: {objects: 500, size: 64KB, zipf: 0.8, rate: 2, duration: 2000s, warmup: 500s}
+workload: {objects: 500, size: 64KB, zipf: 0.8, rate: 2, duration: 1000s, warmup: 400s}
 # As in the model.
 aggregation: false
 sim: {tick: 100ms}
@@ -25,7 +25,7 @@ variants:
   rc-no-search: {policy.name: rc, walk.search_time: 0s}
   # With about the space that rc takes.
   lru-no-search: {policy.name: lru, walk.search_time: 0s, tiers.dram.capacity: 32 objects}
-seeds: 5
+seeds: 3
 
 figures:
   - {name: delay, title: Delay, y: mean_delay_s}
