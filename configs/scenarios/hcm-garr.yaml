@@ -12,6 +12,8 @@ tiers:
   - {name: dram, capacity: 10 objects}
   - {name: disk, capacity: 100 objects}
 strategy: best-route
+# If a VIP policy is run here, its window spans half the run.
+vipd: {slot: 18s}
 workload:
   kind: mix
   mix: {group: B}

@@ -13,6 +13,8 @@ tiers: [{name: cache, capacity: 150 objects, storage_cost: 0.0001}]
 workload: {kind: video, objects: 6300, size: 1GB, zipf: 0.7, rate: 0.3086, duration: 21d, warmup: 7d}
 interval: 1d
 sim: {tick: 1m}
+# If a VIP policy is run here, its window spans a day.
+vipd: {slot: 15m}
 
 lab: {time_scale: 600, object_size: 4000B, set: {workload.duration: 6h, workload.warmup: 0s, interval: 15m}}
 policies: [lru, lfu, mc3, oracle]
