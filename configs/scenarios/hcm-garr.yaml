@@ -24,7 +24,7 @@ workload:
   duration: 1h
   warmup: 30m
 
-lab: {time_scale: 8, object_size: 4000B, set: {workload.duration: 4m, workload.warmup: 0s}}
+lab: {time_scale: 4, object_size: 4000B, set: {workload.duration: 2m, workload.warmup: 0s}}
 policies: [lru, lfu, pi, ucache, hcm]
 seeds: 3
 

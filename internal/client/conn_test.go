@@ -128,6 +128,7 @@ func TestLocate(t *testing.T) {
 		{want: usual},
 		{conf: ";transport=unix:///c\n", want: usual},
 		{conf: "\ufeff; note\r\n Transport = unix:///c \r\n", want: []endpoint{{"unix", "/c"}}},
+		{conf: "; caf\xe9\ntransport=\"unix:///a b\" # note", want: []endpoint{{"unix", "/a b"}}},
 		{variable: "tcp6://[::1]", conf: "transport=unix:///c", want: []endpoint{{"tcp6", "[::1]:6363"}}},
 		{flag: "f.sock", variable: "unix:///v", want: []endpoint{{"unix", "f.sock"}}},
 		{flag: "TCP://localhost:7", want: []endpoint{{"tcp", "localhost:7"}}},

@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 
@@ -90,16 +91,23 @@ func clientConfFiles() []string {
 	return files
 }
 
+var transportLine = regexp.MustCompile(`(?i)^\s*transport\s*=\s*["']?(.*?)["']?(\s+[#;].*|\s*)$`)
+
 // configuredTransport returns the transport key of a client.conf, or "".
 func configuredTransport(file string) (string, error) {
-	text, err := textfile.Read(file, bufio.MaxScanTokenSize)
+	text, err := textfile.Open(file)
 	if err != nil {
 		return "", err
 	}
-	for line := range strings.Lines(string(text)) {
-		if key, value, _ := strings.Cut(line, "="); strings.EqualFold(strings.TrimSpace(key), "transport") {
-			return strings.Trim(strings.TrimSpace(value), `"`), nil
+	defer text.Close()
+	lines := bufio.NewScanner(text)
+	for lines.Scan() {
+		if m := transportLine.FindStringSubmatch(lines.Text()); m != nil {
+			return m[1], nil
 		}
+	}
+	if err := lines.Err(); err != nil {
+		return "", fmt.Errorf("%s: %w", file, err)
 	}
 	return "", nil
 }
