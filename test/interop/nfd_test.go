@@ -84,8 +84,8 @@ func TestNfdcContentStore(t *testing.T) {
 	h.fetch("fwd get /file", content)
 	h.fetch("fwd get /file", content)
 	h.run("nfdc cs info", `nEntries=30\d\n`, `nHits=30\d\n`)
-	h.run("nfdc cs erase /file count 10", "nErased=10\n")
-	h.run("nfdc cs erase /file", `nErased=29\d\n`)
+	h.run("nfdc cs erase /file count 10", "count=10\n")
+	h.run("nfdc cs erase /file", `count=29\d\n`)
 	h.run("nfdc cs config capacity 1000 serve off", "cs-config-updated capacity=1000 admit=on serve=off")
 	h.run("nfdc cs info", "capacity=1000\n", "serve=off", "nEntries=0\n")
 }
@@ -122,5 +122,20 @@ func TestOurCommandsManageNFD(t *testing.T) {
 	h.await("nfdc status report", `(?s)mtu=1400.*/a routes=\{nexthop=\d+ origin=static cost=5.*capacity=77.*prefix=/a strategy=\S+multicast`)
 	h.run("fwd cs erase /")
 	h.run("fwd face destroy " + uri)
-	h.refuse("nfdc route show /a", "not found")
+	h.awaitOutput("nfdc route list", func(out string) bool { return !strings.Contains(out, "prefix=/a ") })
+}
+
+// nfd-autoreg reads faces/events with the same library code as NLSR.
+func TestAutoregFollowsFaceEvents(t *testing.T) {
+	need(t, "nfd-autoreg")
+	t.Parallel()
+	h := startFwd(t)
+	h.start("nfd-autoreg --prefix /auto", nil)
+	// The second face, at least, is too late for its first list of faces.
+	for _, routes := range []int{1, 2} {
+		peer := startFwd(t)
+		peer.run("fwd route add / " + h.udp())
+		peer.refuse("fwd get --timeout 1s /absent", "/absent")
+		h.awaitOutput("fwd route list /auto", func(out string) bool { return strings.Count(out, "autoreg") == routes })
+	}
 }
