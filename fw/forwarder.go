@@ -31,7 +31,7 @@ const (
 	DefaultMaxPITEntries  = 200_000
 	DefaultMaxFaces       = 4096
 	DefaultMaxFIBEntries  = 2_000_000
-	DefaultFaceQueue      = 4 << 20
+	DefaultFaceQueue      = 16 << 20
 	DefaultTotalQueue     = 128 << 20
 	DefaultUDPIdleTimeout = 10 * time.Minute
 )
