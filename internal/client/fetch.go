@@ -16,8 +16,9 @@ import (
 
 // Defaults of [FetchOptions].
 const (
-	DefaultTimeout   = 10 * time.Second
-	DefaultMaxWindow = 512
+	DefaultTimeout = 10 * time.Second
+	// DefaultMaxWindow keeps the Data in flight within a face queue of 4 MiB.
+	DefaultMaxWindow = 448
 )
 
 const (

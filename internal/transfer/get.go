@@ -87,7 +87,7 @@ func (g Get) fetch(ctx context.Context, conn *client.Conn, name ndn.Name, out io
 	}
 	options := client.FetchOptions{Timeout: g.Timeout, MaxWindow: g.Window}
 	// The bar would overwrite content that goes to the same terminal.
-	if !g.Quiet && isTerminal(g.Log) && !(toStdout(g.Output) && isTerminal(g.Stdout)) {
+	if shared := toStdout(g.Output) && isTerminal(g.Stdout); !g.Quiet && !shared && isTerminal(g.Log) {
 		bar := &progress{log: g.Log}
 		defer bar.clear()
 		options.Progress = bar.show

@@ -177,10 +177,10 @@ policies: [lru, lfu]
 		s.start("run", "--config", "x/nodes/"+node+".yaml", "--socket", s.tmp+"/"+node, "--udp", addr, "--http", "off").says("router started")
 	}
 	s.must(os.Mkdir(s.path("records"), 0o700))
-	start, players := time.Now().Add(2*time.Second).Format(time.RFC3339Nano), []*job{}
+	start, players := time.Now().Add(5*time.Second).Format(time.RFC3339Nano), []*job{}
 	for node := range addrs {
 		players = append(players, s.start("traffic", "x/scenario.yaml", "--node", node, "--socket", s.tmp+"/"+node,
-			"--start", start, "--linger", "2s", "--out", fmt.Sprintf("records/%s.json", node)))
+			"--start", start, "--linger", "4s", "--out", fmt.Sprintf("records/%s.json", node)))
 	}
 	for _, player := range players {
 		player.succeeds()

@@ -153,7 +153,7 @@ func (l *Lab) run(ctx context.Context, job sweep.Job) (report.Run, error) {
 		dir: filepath.Join(l.work.path, "run"), logs: filepath.Join(l.logs, fileName(l.runs, job.Label)),
 	}
 	defer os.RemoveAll(r.dir)
-	err := errors.Join(os.Mkdir(r.dir, 0o700), os.MkdirAll(r.logs, 0o755))
+	err := errors.Join(os.Mkdir(r.dir, 0o700), os.RemoveAll(r.logs), os.MkdirAll(r.logs, 0o755))
 	if err != nil {
 		return report.Run{}, err
 	}

@@ -71,8 +71,10 @@ func TestWrongBytesEndTheRun(t *testing.T) {
 func TestOverlappingRequestsUseFacesOfTheirOwn(t *testing.T) {
 	scale := newScale(t, "workload: {objects: 1, size: 100B, rate: 100, duration: 100ms}\nlab: {retransmit: 50ms}")
 	var requests int
-	for range scale.setup.Workload.Requests() {
-		requests++
+	for _, err := range scale.setup.Workload.Requests() {
+		if err == nil {
+			requests++
+		}
 	}
 	var mu sync.Mutex
 	held := map[int]*client.Request{}
