@@ -27,10 +27,12 @@ func BenchmarkRandomReads(b *testing.B) {
 	const size, objects, step = 4 << 30, 2000, 16
 	path := filepath.Join(b.TempDir(), "cache")
 	d := start(b, path, size)
+	began := time.Now()
 	d.put(0, objects, objectPackets, wireSize)
 	if err := d.Sync(b.Context()); err != nil {
 		b.Fatal(err)
 	}
+	b.ReportMetric(objects*objectPackets*wireSize/1e6/time.Since(began).Seconds(), "written-MB/s")
 	rate := func(read func(object, piece int, buf []byte) error) float64 {
 		var next atomic.Int64
 		var readers sync.WaitGroup
@@ -62,6 +64,6 @@ func BenchmarkRandomReads(b *testing.B) {
 		_, err := dev.ReadAt(buf[:128<<10], 64*mib+int64(object)*objectPackets*wireSize&^4095+int64(piece)<<17)
 		return err
 	})
-	b.ReportMetric(checked/1e6, "MB/s")
+	b.ReportMetric(checked/1e6, "read-MB/s")
 	b.ReportMetric(checked/bare, "x-bare-reads")
 }
