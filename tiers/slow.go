@@ -44,7 +44,7 @@ type Slow interface {
 	// while the tier runs. Past it, writes succeed and other records are lost.
 	Capacity() int64
 	// MaxRecord is the largest [Record.Size] that Write takes. It is constant,
-	// and at least 32 KiB.
+	// and at least 32 KiB. Recovered records may be larger, up to 1 MiB.
 	MaxRecord() int
 	// Stats returns the tier's counters.
 	Stats() SlowStats
