@@ -27,8 +27,8 @@ const batchSize = 64
 // shape is a kind of traffic: objects of so many packets of so much content.
 type shape struct{ segments, size int }
 
-func eachShape(b *testing.B, f func(*testing.B, shape)) {
-	for _, s := range []shape{{128, 100}, {128, 8000}, {1, 100}, {1, 8000}} {
+func eachShape(b *testing.B, segments int, f func(*testing.B, shape)) {
+	for _, s := range []shape{{segments, 100}, {segments, 8000}, {1, 100}, {1, 8000}} {
 		b.Run(fmt.Sprintf("%dx%dB", s.segments, s.size), func(b *testing.B) { f(b, s) })
 	}
 }
@@ -147,7 +147,7 @@ func hitAtRandom(b *testing.B, s *Store, t *traffic, packets int) {
 }
 
 func BenchmarkHit(b *testing.B) {
-	eachShape(b, func(b *testing.B, sh shape) {
+	eachShape(b, 128, func(b *testing.B, sh shape) {
 		s, t := realStore(b, 64<<20, 0), newTraffic(sh)
 		t.forward(s, 0, 4096)
 		hitAtRandom(b, s, t, 4096)
@@ -162,7 +162,7 @@ func BenchmarkHitAmongAMillionObjects(b *testing.B) {
 
 // BenchmarkNewNames is a lookup, a miss and an insertion into a full store.
 func BenchmarkNewNames(b *testing.B) {
-	eachShape(b, func(b *testing.B, sh shape) {
+	eachShape(b, 128, func(b *testing.B, sh shape) {
 		s, t := realStore(b, 32<<20, 32<<20), newTraffic(sh)
 		full := t.packetsIn(128 << 20)
 		t.forward(s, 0, full)
@@ -225,7 +225,9 @@ func BenchmarkDiskHit(b *testing.B) {
 // -benchtime 1x.
 func BenchmarkMemory(b *testing.B) {
 	const dram = 256 << 20
-	eachShape(b, func(b *testing.B, sh shape) {
+	// As in the daemon, garbage is held to an eighth of the live heap.
+	defer debug.SetGCPercent(debug.SetGCPercent(100 / 8))
+	eachShape(b, 256, func(b *testing.B, sh shape) {
 		runtime.GC() // an earlier store's memory is unmapped after this one
 		debug.FreeOSMemory()
 		s, t := realStore(b, dram, 1<<30), newTraffic(sh)
