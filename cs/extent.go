@@ -115,10 +115,10 @@ func (o *object) hasExtentOn(tier int8) bool {
 	return slices.ContainsFunc(o.extents, func(e extent) bool { return e.tier == tier })
 }
 
-// The heap that indexes an object on a slow tier, the policy's share included,
-// and each of its extents.
+// The heap that indexes an object on a slow tier, and each of its extents. The
+// figures include the policy's share, and the room that the collector needs.
 const (
-	objectIndex = 400
+	objectIndex = 560
 	extentIndex = 80
 )
 

@@ -45,15 +45,23 @@ func (b *Batch) park(sh *shard, o *object, q *query, t *tier, wireSize int, hit 
 // the read time-out. If not, the Interest has been counted as a miss, and should
 // go upstream.
 func (b *Batch) Fetch(i *ndn.Interest, waiter uint64) bool {
-	p := b.parked
-	b.parked.tier = nil
-	ok := p.tier != nil && !b.divert(i, &p) && b.fetch(&p, waiter)
-	if !ok {
+	p := &b.parked
+	if p.tier == nil || b.divert(i, p) || !b.fetch(p, waiter) {
+		p.tier = nil
 		b.misses++
-	} else if p.begins && p.placed != policy.Nowhere {
+		return false
+	}
+	b.Join()
+	return true
+}
+
+// Join takes the place of Fetch for an Interest that shares another's waiter.
+func (b *Batch) Join() {
+	p := &b.parked
+	if p.tier != nil && p.begins && p.placed != policy.Nowhere {
 		b.served[p.placed].requests++
 	}
-	return ok
+	p.tier = nil
 }
 
 func (b *Batch) fetch(p *parked, waiter uint64) bool {

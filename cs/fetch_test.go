@@ -38,6 +38,18 @@ func TestInterestsShareReads(t *testing.T) {
 	})
 }
 
+func TestRequestThatJoinsAnotherCountsForTheTier(t *testing.T) {
+	run(t, onDisk, func(r *rig) {
+		d := packet("/d", "x", 0)
+		r.store(d)
+		b := r.NewBatch()
+		equal(r, "state", b.Lookup(time.Now(), &ndn.Interest{Name: d.Name}, &r.from).State, OnDisk)
+		b.Join()
+		b.Done()
+		equal(r, "requests", r.Stats().Tiers[onDisk].Requests, 1)
+	})
+}
+
 func TestReadAheadHidesTheDiskFromASequentialReader(t *testing.T) {
 	run(t, onDisk, func(r *rig) {
 		f := file("/f", 3*256, 8000)

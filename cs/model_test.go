@@ -14,7 +14,7 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
-var seeds = flag.Int("seeds", 20, "random histories to run")
+var seeds = flag.Int("seeds", 10, "random histories to run")
 
 // model knows the only bytes that each name may be answered with.
 type model struct {

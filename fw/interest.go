@@ -166,6 +166,9 @@ func (b *batch) pend(r *request, hit *cs.Hit) {
 	}
 	switch {
 	case e.reading != 0: // onDiskRead resumes it
+		if hit.State == cs.OnDisk {
+			b.store.Join()
+		}
 	case hit.State == cs.OnDisk && b.park(s, e, i):
 	default:
 		b.forward(s, e, r)
