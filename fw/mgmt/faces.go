@@ -45,10 +45,10 @@ func (m *Manager) createFace(_ *request, p *nfd.Parameters) (*nfd.Parameters, er
 
 func (m *Manager) updateFace(r *request, p *nfd.Parameters) (*nfd.Parameters, error) {
 	face := m.fw.Face(r.target(p))
-	switch {
-	case face == nil:
+	switch face {
+	case nil:
 		return nil, refuse(nfd.StatusNotFound, "there is no face %d", r.target(p))
-	case face == m.face: // without its local fields, management could not tell who asks
+	case m.face: // without its local fields, management could not tell who asks
 		return nil, refuse(nfd.StatusForbidden, "face %d belongs to management", face.ID())
 	}
 	err := face.Update(func(o *fw.FaceOptions) { applySettings(p, o) })

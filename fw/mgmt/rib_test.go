@@ -128,11 +128,28 @@ func TestRegisterListAndCloseConcurrentlyUnderTraffic(t *testing.T) {
 	}
 }
 
-func BenchmarkAddMillionRoutes(b *testing.B) {
-	for b.Loop() {
-		r := startRouter(b, Config{})
-		for i := range 1_000_000 {
-			must(b, r.AddRoute(Route{Prefix: *name(fmt.Sprintf("/net/site%d/host%d", i%1000, i)), Face: 255, ChildInherit: true}))
+func BenchmarkMillionRoutes(b *testing.B) {
+	const routes = 1_000_000
+	var r *router
+	b.Run("add", func(inner *testing.B) {
+		for inner.Loop() {
+			r = startRouter(b, Config{})
+			for i := range routes {
+				if err := r.AddRoute(Route{Prefix: *name(fmt.Sprintf("/net/site%d/host%d", i%1000, i)), Face: 255, ChildInherit: true}); err != nil {
+					inner.Fatal(err)
+				}
+			}
 		}
+	})
+	if r == nil {
+		return // add was not selected
 	}
+	b.Run("list", func(b *testing.B) {
+		a := (&router{r.Manager, b}).attach()
+		for b.Loop() {
+			if n := len(list[nfd.RIBEntry](a, "rib/list")); n != routes {
+				b.Fatalf("listed %d routes", n)
+			}
+		}
+	})
 }
