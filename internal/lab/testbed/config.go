@@ -71,6 +71,7 @@ func (c Configs) Node(n int, site Site, routes []Route) (config.Config, error) {
 	faster := node.Router
 	faster.SpeedUp(c.scale.Time)
 	cfg.Policy, cfg.Walk = faster.Policy, faster.Walk
+	cfg.Policy.VIP.Patience = c.scale.Real(node.Policy.VIP.Patience)
 	cfg.VIP.Settings = setup.Scenario.Vipd
 	cfg.VIP.Slot, cfg.VIP.SilentSlots = c.slot, max(cfg.VIP.SilentSlots, int(minSilence/c.slot))
 	cfg.Forwarding.Strategies = []config.Strategy{{Prefix: scenario.AppendPrefix(nil, n).Prefix(1).String(), Strategy: node.Strategy}}

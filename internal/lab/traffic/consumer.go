@@ -6,12 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/client"
-	"github.com/tierfwd/tierfwd/internal/lab/scenario"
 	"github.com/tierfwd/tierfwd/internal/lab/workload"
 )
 
@@ -38,6 +36,7 @@ type consumer struct {
 	mu      sync.Mutex
 	busy    map[int]uint64 // by object, the connections that ask for it
 	pending int
+	slowest slowest
 	outcome Outcome
 }
 
@@ -48,20 +47,6 @@ func newConsumer(scale Scale, socket string) *consumer {
 		scale: scale, socket: socket, busy: map[int]uint64{}, outcome: Outcome{Steps: make([]Tally, steps)},
 		options: client.FetchOptions{Timeout: timeout, Retransmit: retransmit, Window: window, OutlastNacks: true},
 	}
-}
-
-// Patience returns the real times after which a consumer gives up and asks
-// again. Where the scenario loses nothing a late answer is only in a queue, and
-// asking again would lengthen that queue, so the defaults are long.
-func (s Scale) Patience() (timeout, retransmit time.Duration) {
-	lossy := len(s.setup.Changes) > 0 || slices.ContainsFunc(s.setup.Links, func(l scenario.Link) bool { return l.Loss > 0 || l.Queue > 0 })
-	timeout, retransmit, least := 10*time.Minute, 3*time.Minute, 2*time.Second
-	if lossy {
-		timeout, retransmit, least = time.Minute, s.setup.Scenario.Sim.Resend, 200*time.Millisecond
-	}
-	// The least time-out outlasts a restart, and ndnd dv's timers, which no scale shortens.
-	lab := s.setup.Scenario.Lab
-	return cmp.Or(s.Real(lab.Timeout), max(s.Real(timeout), time.Minute)), cmp.Or(s.Real(lab.Retransmit), max(s.Real(retransmit), least))
 }
 
 // play makes the workload's requests on time from start, at the nodes whose
@@ -145,14 +130,18 @@ func (c *consumer) request(ctx context.Context, r workload.Request, lane int) er
 		c.fail(r, err)
 	} else {
 		c.tally(r, func(t *Tally) { t.answer(delay, got) })
+		if got.Retransmissions == 0 {
+			c.slowest.add(time.Now(), time.Since(start))
+		}
 	}
 	return nil
 }
 
 // fetch starts over when the forwarder restarts.
 func (c *consumer) fetch(ctx context.Context, object, lane int) (client.Progress, error) {
-	packets, options := c.scale.Object(object), c.options
+	packets, options := c.scale.Object(object), c.patientOptions()
 	options.Segments, options.MaxWindow = uint64(packets.Count), min(packets.Count, window)
+	resent := 0
 	for deadline := time.Now().Add(options.Timeout); ; options.Timeout = time.Until(deadline) {
 		conn, err := c.conn(ctx, lane)
 		if err == nil {
@@ -161,14 +150,27 @@ func (c *consumer) fetch(ctx context.Context, object, lane int) (client.Progress
 			if got, err = conn.Fetch(ctx, packets.Name, &v, options); err == nil {
 				err = v.finish()
 			}
+			got.Retransmissions += resent
 			if !errors.Is(err, client.ErrDisconnected) {
 				return got, err
 			}
 		}
+		resent = packets.Count
 		if SleepUntil(ctx, time.Now().Add(redialPause)) != nil || !time.Now().Before(deadline) {
 			return client.Progress{}, fmt.Errorf("%s: its router is down: %w", packets.Name, client.ErrDisconnected)
 		}
 	}
+}
+
+func (c *consumer) patientOptions() client.FetchOptions {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	options, slowest := c.options, c.slowest.get(time.Now())
+	options.Retransmit = max(options.Retransmit, margin*slowest)
+	if c.scale.setup.Scenario.Lab.Timeout == 0 {
+		options.Timeout = max(options.Timeout, giveUp*slowest)
+	}
+	return options
 }
 
 func (c *consumer) conn(ctx context.Context, lane int) (conn *client.Conn, err error) {

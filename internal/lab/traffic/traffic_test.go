@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/client"
@@ -117,6 +118,21 @@ func TestShrunkObjectsCrossALinkAsOften(t *testing.T) {
 	if got := scale.Rate(10e9) / float64(wire); math.Abs(got-30) > 0.01 {
 		t.Errorf("10 objects a second, three times faster, became %.3f; %d bytes on the wire, and %d expected", got, wire, scale.Typical.Wire)
 	}
+}
+
+func TestASlowAnswerDelaysRetransmissionsForAWhile(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newConsumer(newScale(t, "link: {loss: 0.01}"), "")
+		c.slowest.add(time.Now(), 5*time.Second)
+		c.slowest.add(time.Now(), time.Millisecond)
+		if got := c.patientOptions(); got.Retransmit != 15*time.Second || got.Timeout != 5*time.Minute {
+			t.Errorf("after a slow answer and a hit: %+v", got)
+		}
+		time.Sleep(5 * time.Minute)
+		if got := c.patientOptions(); got.Retransmit != time.Second || got.Timeout != time.Minute {
+			t.Errorf("much later: %+v", got)
+		}
+	})
 }
 
 func TestQuantile(t *testing.T) {
