@@ -46,7 +46,10 @@ type host struct {
 	addr string // for both UDP and TCP
 }
 
-func newHost(t *testing.T) *host { return &host{t, fwdtest.TempDir(t), fwdtest.FreeAddr(t)} }
+func newHost(t *testing.T) *host {
+	fwdtest.Binary(t) // the build must not use up the patience of the first command
+	return &host{t, fwdtest.TempDir(t), fwdtest.FreeAddr(t)}
+}
 
 func (h *host) socket() string { return filepath.Join(h.dir, "nfd.sock") }
 func (h *host) port() uint16   { return netip.MustParseAddrPort(h.addr).Port() }
