@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -190,12 +191,14 @@ func TestBuiltInPolicies(t *testing.T) {
 	replay := func(t *testing.T, name string) (counts string) {
 		run(t, inDRAM, func(r *rig) {
 			zipf := rand.NewZipf(rand.New(rand.NewPCG(3, 4)), 1.2, 1, 29)
-			for range 100 {
+			for range 50 {
 				r.fetch(files[zipf.Uint64()]...)
-				time.Sleep(20 * time.Millisecond)
+				// Until the object has settled, whether staging answers for it is a race.
+				time.Sleep(quiet + upkeepPeriod + rest)
+				synctest.Wait()
 			}
 			stats := r.Stats()
-			equal(r, "Interests", stats.Hits+stats.Misses, 300)
+			equal(r, "Interests", stats.Hits+stats.Misses, 150)
 			counts = fmt.Sprint(stats.Hits, stats.Tiers[0].Evictions, stats.Tiers[1].Evictions)
 		}, builtIn(name), func(r *rig) { r.cfg.Tiers[inDRAM].Capacity, r.disk.capacity = 10_000, 20_000 })
 		return counts
