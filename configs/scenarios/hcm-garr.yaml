@@ -31,7 +31,7 @@ seeds: 3
 figures:
   - {name: hit-ratio, title: Hit ratio, y: hit_ratio}
   - {name: link-load, title: Link load, y: link_load}
-  - {name: disk-writes, title: Disk writes, y: disk_writes}
+  - {name: disk-writes, title: Disk writes, y: disk_writes, log_y: true}
 
 experiments:
   - name: mixes
@@ -40,7 +40,7 @@ experiments:
     figures: &figures
       - {name: hit-ratio, title: Hit ratio, y: hit_ratio}
       - {name: link-load, title: Link load, y: link_load}
-      - {name: disk-writes, title: Disk writes, y: disk_writes}
+      - {name: disk-writes, title: Disk writes, y: disk_writes, log_y: true}
 
   - name: locality
     title: Traffic group D with stronger locality (in place of figure 5)

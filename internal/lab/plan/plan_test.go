@@ -107,8 +107,9 @@ func checkForecast(t *testing.T, s *scenario.Scenario, f Forecast) {
 	for key, want := range map[string]float64{"held": f.ObjectsHeld, "failure": f.SearchFailure, "delay": f.MeanDelay, "load": f.PublisherLoad} {
 		mean, deviation := stat.MeanStdDev(samples[key], nil)
 		margin := distuv.StudentsT{Sigma: 1, Nu: seeds - 1}.Quantile(0.995) * deviation / math.Sqrt(seeds)
+		t.Logf("%s: simulated %.4g ± %.2g, model %.4g", key, mean, margin, want)
 		if math.Abs(mean-want) > margin || margin > want/10 {
-			t.Errorf("%s: simulated %.4g ± %.2g, model %.4g", key, mean, margin, want)
+			t.Errorf("%s disagrees with the model, or is too noisy to tell", key)
 		}
 	}
 }
