@@ -1,9 +1,9 @@
 version: 1
 title: Reinforced counters and random walks
 description: >-
-  Two domains of 16 routers under a third, below a publisher. The paper on
-  reinforced counters gives a model and no experiment, so the figures here are
-  ours; "fwd plan rc rc-domains" gives the model's results for them.
+  The architecture of Domingues et al., "Search and Placement in Tiered Cache
+  Networks": two domains of 16 routers under a third, below a publisher. The
+  figures are ours; "fwd plan rc rc-domains" gives the model's results for them.
 
 topology: {kind: domains, domains: [1, 2], nodes: 16}
 # Links inside a domain take no time of their own: a step takes walk.hop_time.
