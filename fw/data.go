@@ -59,7 +59,8 @@ func (b *batch) satisfy(from *Face, d *ndn.Data, name ndn.Name) (solicited bool)
 	s := b.f.pit.lock(hash)
 	defer s.Unlock()
 	var fullName ndn.Name
-	for e, next := *s.chain(hash), (*pitEntry)(nil); e != nil; e = next {
+	var next *pitEntry
+	for e := *s.chain(hash); e != nil; e = next {
 		next = e.next
 		want := name
 		switch {
