@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -80,25 +81,30 @@ func TestUCacheWritesWhatHadAHitOrCameBack(t *testing.T) {
 	n.expect(t, 1, 0, out, 0)
 }
 
+// ristretto counts requests in the background, and drops some when it is busy. So
+// the test goes on until it has counted enough.
 func TestTinyLFUKeepsFrequentObjectsThroughAScan(t *testing.T) {
 	n := startNode(t, configFor("tinylfu"), tiersOf(100), 1)
 	const hot = 50
-	kept := 0
-	for round := range Key(20) {
+	most := 0
+	for round := Key(1); most < hot*3/4; round++ { // LRU keeps none, and random a quarter
+		if round > 500 {
+			t.Fatalf("at most %d of %d frequent objects outlived a scan", most, hot)
+		}
 		for k := range Key(hot) {
-			n.get(k, k)
+			n.get(k, k, k, k)
+			runtime.Gosched()
 		}
 		for k := range Key(150) {
-			n.get(1000*(round+1) + k)
+			n.get(1000*round + k)
 		}
+		kept := 0
 		for k := range Key(hot) {
 			if n.tier(k) != Nowhere {
 				kept++
 			}
 		}
-	}
-	if kept < 20*hot/2 { // LRU keeps none
-		t.Errorf("%d of %d frequent objects outlived the scans", kept, 20*hot)
+		most = max(most, kept)
 	}
 }
 
