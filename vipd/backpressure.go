@@ -38,7 +38,7 @@ type link struct {
 	backlog float64
 	// room is the bytes left in this slot.
 	room float64
-	// fullness is the moving share of the slots with bids that left no room.
+	// fullness is the moving share of its slots in use that left no room.
 	fullness float64
 	// bids are the best so far, largest first.
 	bids []bid
@@ -149,11 +149,13 @@ func (p *Plane) findCrowded() {
 	p.crowded = p.crowded[:0]
 	for i := range p.links {
 		l := &p.links[i]
-		if len(l.bids) > 0 {
+		// A slot in which other links took all the VIPs says nothing of this one.
+		switch {
+		case len(l.bids) == 0:
+		case l.room < minCount*float64(p.objects[l.bids[0].object].size):
+			l.fullness += (1 - l.fullness) / memory
+		case l.room < p.perSlot(l.Capacity):
 			l.fullness -= l.fullness / memory
-			if l.room < minCount*float64(p.objects[l.bids[0].object].size) {
-				l.fullness += 1.0 / memory
-			}
 		}
 		if p.rules.SharedLinks && l.fullness > nearlyAlways {
 			p.crowded = append(p.crowded, l.id)

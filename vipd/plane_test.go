@@ -242,3 +242,20 @@ func TestNewObjectsAvoidALinkThatStaysFull(t *testing.T) {
 		}
 	}
 }
+
+func TestAFullLinkIsStillAvoidedWhileOthersTakeAllTheVIPs(t *testing.T) {
+	behindNarrow, behindWide := fixedPeer{}, fixedPeer{1: 1}
+	p := planeWith(Rules{SharedLinks: true}, nil, Link{Capacity: 0.5, Peer: behindNarrow}, Link{Capacity: 100, Peer: behindWide})
+	for range 10 {
+		slot(p, 3)
+	}
+	behindNarrow[1] = 2
+	for range 10 {
+		if sent := slot(p, 3); sent[[2]uint64{1, 1}] > 0 {
+			t.Fatalf("sent %v", sent)
+		}
+	}
+	if weight := p.Tables().Flow(99, 1); weight != -1 {
+		t.Errorf("a new object weighs %v on the narrow link", weight)
+	}
+}
