@@ -2,7 +2,6 @@ package cs
 
 import (
 	"errors"
-	"sync"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -15,9 +14,10 @@ const (
 	readers  = 32
 	maxReads = 1024
 	// firstRead is the size of a read that an Interest waits for, and maxRead of
-	// one that nothing waits for yet.
+	// one that nothing waits for yet. An object comes in several, so that one is
+	// checked and sent while the drive fetches the next.
 	firstRead = 128 << 10
-	maxRead   = 512 << 10
+	maxRead   = 256 << 10
 )
 
 // read is consecutive packets of one record, on their way into memory. The
@@ -95,23 +95,6 @@ func (s *Store) startRead(o *object, e *extent, first, size int) *read {
 
 var errTimeout = errors.New("read timed out")
 
-// readSpace is what a reader needs for one read. Readers share them, so that few
-// exist and those stay in the processor's cache.
-type readSpace struct {
-	buf     []byte
-	packets []tiers.Packet
-	slots   []slot
-}
-
-type readSpaces struct{ pool sync.Pool }
-
-func (p *readSpaces) get() *readSpace {
-	if space, ok := p.pool.Get().(*readSpace); ok {
-		return space
-	}
-	return &readSpace{buf: tiers.NewReadBuffer(tiers.ReadSize(0, maxRead))}
-}
-
 func (s *Store) serveReads(t *tier) {
 	b := s.NewBatch()
 	for {
@@ -141,8 +124,8 @@ func (b *Batch) read(t *tier, r *read) {
 	if ended {
 		return
 	}
-	space := s.spaces.get()
-	defer s.spaces.pool.Put(space)
+	space := s.spaces.get(s.arena)
+	defer s.spaces.put(space)
 	var err error
 	space.packets, err = t.Slow.Read(r.extent.id, r.first, r.count, space.buf, space.packets[:0])
 	if space.slots = space.slots[:0]; err == nil && !r.matches(&a, space.packets) {

@@ -30,6 +30,10 @@ const (
 // about as many packets in DRAM.
 const peerPackets = 32768
 
+const fwdConfig = `version: 1
+limits: {routes: %d}
+`
+
 const ndndConfig = `core: {log_level: ERROR}
 faces:
   udp: {enabled_unicast: true, enabled_multicast: false, port_unicast: %[2]d}
@@ -152,10 +156,13 @@ func (r *router) arguments(e *entrant, diskDir string) ([]string, error) {
 	}
 	address := "127.0.0.1:" + strconv.Itoa(r.port)
 	disk := fmt.Sprintf("%s:%d", filepath.Join(diskDir, filepath.Base(r.dir)), e.disk)
+	if err != nil {
+		return nil, err
+	}
 	return []string{
-		self, "run", "--socket", r.socket, "--udp", address, "--tcp", address, "--http", "127.0.0.1:0",
+		self, "run", "--config", config, "--socket", r.socket, "--udp", address, "--tcp", address, "--http", "127.0.0.1:0",
 		"--dram", strconv.FormatInt(e.dram, 10), "--disk", disk,
-	}, err
+	}, os.WriteFile(config, fmt.Appendf(nil, fwdConfig, maxRoutes), 0o600)
 }
 
 func freePort() (int, error) {

@@ -18,6 +18,9 @@ import (
 // MaxSize is the most bytes that a cell holds.
 const MaxSize = 9000
 
+// HugeSize is the size of a huge page.
+const HugeSize = 2 << 20
+
 const (
 	spanSize  = 128 << 10
 	blockSize = 32 * spanSize
@@ -217,12 +220,21 @@ func (a *Arena) takeSpan() *span {
 	return s
 }
 
-func (a *Arena) grow() bool {
-	block, err := unix.Mmap(-1, 0, blockSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+// mapBlock returns memory that lasts as long as the arena, or nil.
+func (a *Arena) mapBlock(size int) []byte {
+	block, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil {
-		return false
+		return nil
 	}
 	runtime.AddCleanup(a, func(b []byte) { _ = unix.Munmap(b) }, block)
+	return block
+}
+
+func (a *Arena) grow() bool {
+	block := a.mapBlock(blockSize)
+	if block == nil {
+		return false
+	}
 	for at := blockSize - spanSize; at >= 0; at -= spanSize {
 		a.cold = append(a.cold, (*span)(unsafe.Pointer(&block[at])))
 	}

@@ -3,12 +3,24 @@ package daemon
 import (
 	"context"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/units"
 )
+
+// addSpareProcessors lets Go run more goroutines at once than there are cores. One
+// that waits for a disk holds its processor until the runtime notices, and a few
+// of them would keep the faces from being read. GOMAXPROCS in the environment
+// turns this off.
+func addSpareProcessors() {
+	const spare = 6
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + spare)
+	}
+}
 
 // governMemory keeps garbage to a share of the DRAM tier, where Go would let it
 // equal the live heap. The limit follows what is in use: a fixed one would leave
