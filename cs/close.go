@@ -31,8 +31,8 @@ func (s *Store) Close(ctx context.Context) error {
 		}
 		for more := true; more; {
 			select {
-			case r := <-t.reads:
-				unanswered = append(unanswered, r)
+			case <-t.readDue:
+				unanswered = append(unanswered, <-t.reads)
 			default:
 				more = false
 			}

@@ -123,7 +123,11 @@ func (b *Batch) await(p *parked, waiter uint64) (held *read, ok bool) {
 			s.drop(memoryFull)
 			return nil, false
 		}
-		if r = s.startRead(o, e, at, firstRead); r == nil {
+		size := loneRead
+		if p.sequential {
+			size = maxRead
+		}
+		if r = s.startRead(o, e, at, size); r == nil {
 			return nil, false
 		}
 		if r.ahead = true; p.sequential {

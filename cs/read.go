@@ -13,11 +13,11 @@ const (
 	// Each slow tier has that many readers, and that many reads waiting.
 	readers  = 32
 	maxReads = 1024
-	// firstRead is the size of a read that an Interest waits for, and maxRead of
-	// one that nothing waits for yet. An object comes in several, so that one is
-	// checked and sent while the drive fetches the next.
-	firstRead = 128 << 10
-	maxRead   = 256 << 10
+	// maxRead is the size of a read for a sequential reader. An object comes in
+	// several, so that one is checked and sent while the drive fetches the next.
+	// Any other reader gets a loneRead.
+	maxRead  = 256 << 10
+	loneRead = 128 << 10
 )
 
 // read is consecutive packets of one record, on their way into memory. The
@@ -83,6 +83,7 @@ func (s *Store) startRead(o *object, e *extent, first, size int) *read {
 	r := &read{key: o.key, object: o, extent: *e, first: first, count: count, bytes: tiers.ReadSize(count, wires), next: o.reads}
 	select {
 	case t.reads <- r: // its reader begins by taking the shard's lock
+		t.readDue <- struct{}{}
 	default:
 		s.drop(readBacklog)
 		return nil
@@ -99,7 +100,8 @@ func (s *Store) serveReads(t *tier) {
 	b := s.NewBatch()
 	for {
 		select {
-		case r := <-t.reads:
+		case <-t.readDue:
+			r := <-t.reads
 			t.readBacklog.Add(-int64(r.bytes))
 			b.read(t, r)
 		case <-s.life.Done():

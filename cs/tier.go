@@ -23,6 +23,9 @@ type tier struct {
 	// The rest is for slow tiers.
 	index atomic.Int64
 	reads chan *read
+	// readDue has a token for each read, to be taken first. Readers that waited on
+	// reads itself would each be handed one, and start them out of order.
+	readDue chan struct{}
 	// readBacklog and writeBacklog are the bytes that wait for a reader and for
 	// the writer.
 	readBacklog, writeBacklog atomic.Int64
@@ -57,7 +60,7 @@ func newTier(number int, cfg Tier) *tier {
 	}
 	t.allowed.Store(cmp.Or(t.Capacity, maxCapacity))
 	t.MaxIndex = cmp.Or(t.MaxIndex, max(512<<20, t.Slow.Capacity()/500))
-	t.reads = make(chan *read, maxReads)
+	t.reads, t.readDue = make(chan *read, maxReads), make(chan struct{}, maxReads)
 	t.wantWrite, t.wantSync, t.pen = make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{}, 1)
 	t.owners = make(map[tiers.RecordID]policy.Key)
 	return t

@@ -28,9 +28,12 @@ func (t tally[R]) find(k Key) *R {
 }
 
 // touch returns an object's record, which starts as the zero value, and makes it
-// the last to be forgotten.
+// the last to be forgotten. Residents are never forgotten, so they keep no order.
 func (t tally[R]) touch(k Key, held bool) *R {
 	if held {
+		if record, list := t.lists.Find(k); list == tallyHeld {
+			return record
+		}
 		return t.lists.Push(tallyHeld, k, 0)
 	}
 	record := t.lists.Push(tallyAbsent, k, 0)

@@ -8,9 +8,12 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // Options shape a comparison.
@@ -56,7 +59,9 @@ func Compare(ctx context.Context, o Options) (done []Comparison, err error) {
 	}
 	for i, t := range chosen {
 		fmt.Fprintf(o.Progress, "[%d/%d] %s\n", i+1, len(chosen), t.name)
-		t.entrants = slices.DeleteFunc(t.entrants, func(e entrant) bool { return slices.Contains(missing, e.kind) })
+		t.entrants = slices.DeleteFunc(t.entrants, func(e entrant) bool {
+			return slices.Contains(missing, e.kind) || e.fio && slices.Contains(missing, kindFio)
+		})
 		results, err := t.run(ctx, o)
 		if err != nil {
 			return done, fmt.Errorf("%s: %w", t.name, err)
@@ -114,8 +119,10 @@ func (t trial) run(ctx context.Context, o Options) (medians []Result, err error)
 
 // rig is routers under load.
 type rig struct {
-	routers          []*router
-	load, background *load
+	routers []*router
+	load    *load
+	// background is what runs while load is measured.
+	background []contender
 }
 
 func (e *entrant) start(ctx context.Context, dir string) (contender, error) {
@@ -146,32 +153,46 @@ func (r *rig) start(ctx context.Context, e *entrant, dir string) (err error) {
 	}
 	target := Target{first.socket, last.socket}
 	if e.background.Name != "" {
-		if r.background, err = prepare(ctx, target, e.background); err != nil {
+		l, err := prepare(ctx, target, e.background)
+		if err != nil {
 			return err
 		}
+		r.background = append(r.background, l)
+	}
+	if e.fio {
+		f, err := startFio(ctx, dir, e.background)
+		if err != nil {
+			return err
+		}
+		r.background = append(r.background, f)
 	}
 	r.load, err = prepare(ctx, target, e.workload)
 	return err
 }
 
 func (r *rig) measure(ctx context.Context, d time.Duration) (Result, error) {
-	background := make(chan error, 1)
-	go func() {
-		var err error
-		if r.background != nil {
-			_, err = r.background.runFor(ctx, d)
-		}
-		background <- err
-	}()
+	if len(r.background) > 0 {
+		// Go would let the busy clients keep the measured one waiting for 10 ms.
+		const spare = 8
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + spare))
+	}
+	var background errgroup.Group
+	for _, c := range r.background {
+		background.Go(func() error {
+			_, err := c.measure(ctx, d)
+			return err
+		})
+	}
 	result, err := r.load.measure(ctx, d)
-	return result, errors.Join(err, <-background)
+	return result, errors.Join(err, background.Wait())
 }
 
 func (r *rig) close() {
-	for _, l := range []*load{r.load, r.background} {
-		if l != nil {
-			l.close()
-		}
+	if r.load != nil {
+		r.load.close()
+	}
+	for _, c := range r.background {
+		c.close()
 	}
 	for _, router := range r.routers {
 		router.stop()

@@ -128,17 +128,13 @@ func (l *load) close() {
 const (
 	fillRound   = 500 * time.Millisecond
 	maxFillTime = time.Minute
+	maxPasses   = 12
 )
 
-// warmUp reads the working set twice, for policies that admit on a second
-// request. For new names it fills the store.
+// warmUp stores the working set or, for new names, fills the store.
 func (l *load) warmUp(ctx context.Context, target Target) error {
-	if objects := uint64(l.catalog.Objects); objects > 0 {
-		_, err := l.run(ctx, func() (uint64, bool) {
-			n := l.fresh.Add(1) - 1
-			return n % objects, n < 2*objects
-		})
-		return err
+	if l.catalog.Objects > 0 {
+		return l.storeObjects(ctx)
 	}
 	conn, err := client.Dial(ctx, target.Socket)
 	if err != nil {
@@ -157,6 +153,24 @@ func (l *load) warmUp(ctx context.Context, target Target) error {
 		held = now
 	}
 	return nil
+}
+
+// storeObjects reads the working set twice, for policies that admit on a second
+// request, and again while the misses fall: a disk may lag behind the producer.
+func (l *load) storeObjects(ctx context.Context) error {
+	objects := uint64(l.catalog.Objects)
+	for pass, missed := 1, uint64(0); ; pass++ {
+		served, before := l.producer.served.Load(), missed
+		l.fresh.Store(0)
+		_, err := l.run(ctx, func() (uint64, bool) {
+			n := l.fresh.Add(1) - 1
+			return n, n < objects
+		})
+		missed = l.producer.served.Load() - served
+		if err != nil || pass > 1 && missed == 0 || pass > 2 && missed > before-before/10 || pass == maxPasses {
+			return err
+		}
+	}
 }
 
 // storedPackets is 0 for a forwarder that does not say.

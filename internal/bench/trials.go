@@ -11,7 +11,9 @@ type entrant struct {
 	workload    Workload
 	// background runs on the same router meanwhile, if it has a name.
 	background Workload
-	link       link
+	// fio keeps the drive's queue full meanwhile.
+	fio  bool
+	link link
 	// dram, disk and cores apply to fwd.
 	dram, disk int64
 	cores      int
@@ -26,6 +28,9 @@ type trial struct {
 const (
 	mib     = 1 << 20
 	kindFio = "fio"
+	// losslessWindow Data of 8,000 B fit in a UDP socket's default buffer.
+	// The peers have no setting for it, and lose packets with a larger window.
+	losslessWindow = 10
 )
 
 // ours has the default store, whose DRAM holds about peerPackets of 8,000 B. For
@@ -73,24 +78,32 @@ func trials() (all []trial) {
 			name += fmt.Sprintf(", MTU %d", l.mtu)
 		}
 		all = append(all, against("pair", name, forward8000, l, kindNDND, kindNFD))
+		if l.protocol == "UDP" {
+			w := with(forward8000, func(w *Workload) { w.Window = losslessWindow })
+			all = append(all, against("pair", fmt.Sprintf("%s, %d in flight", name, w.Window), w, l, kindNDND, kindNFD))
+		}
 	}
 
 	onDisk := entrant{label: kindFwd, kind: kindFwd, workload: disk8000, dram: 64 * mib, disk: 3072 * mib}
 	quiet := onDisk
 	quiet.label, quiet.workload = "fwd, disk idle", with(hit8000, func(w *Workload) { w.Objects, w.Window, w.Pause = 2, 1, 500*time.Microsecond })
-	busy := quiet
-	busy.label, busy.background = "fwd, disk busy", with(disk8000, func(w *Workload) { w.Clients = 2 })
+	// A fast drive takes the cores with it, so the last two tell the causes apart.
+	busy, driveBusy, coresBusy := quiet, quiet, quiet
+	busy.label, busy.background = "fwd, disk hits flat out", with(disk8000, func(w *Workload) { w.Clients = 2 })
+	driveBusy.label, driveBusy.fio = "fwd, disk hits behind fio", true
+	driveBusy.background = with(disk8000, func(w *Workload) { w.Window = 16 })
+	coresBusy.label, coresBusy.background = "fwd, DRAM hits flat out", with(hit8000, func(w *Workload) { w.Objects, w.Clients = 32, 2 })
 	all = append(all,
 		trial{"disk", disk8000.Name, []entrant{
 			onDisk, {label: "ndnd, hit-8000", kind: kindNDND, workload: hit8000}, {label: "nfd, hit-8000", kind: kindNFD, workload: hit8000},
 			{label: "fio, 128 KiB", kind: kindFio, workload: disk8000},
 		}},
-		trial{"disk", "paced DRAM hits", []entrant{busy, quiet}},
+		trial{"disk", "paced DRAM hits", []entrant{quiet, busy, driveBusy, coresBusy}},
 	)
 
 	objects := func(label string, n int) entrant {
 		e := ours(label, with(hit100, func(w *Workload) { w.Objects, w.Segments = n, 1 }))
-		e.dram = 1024 * mib
+		e.dram = 2048 * mib
 		return e
 	}
 	cores := func(label string, n int) entrant {

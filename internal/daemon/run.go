@@ -25,9 +25,7 @@ func Run(ctx context.Context, flags config.Flags, logs io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if len(cfg.Store.Disks) > 0 {
-		addSpareProcessors()
-	}
+	addSpareProcessors()
 	d, err := Start(cfg, logs)
 	if err != nil {
 		return err

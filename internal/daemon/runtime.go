@@ -12,8 +12,8 @@ import (
 )
 
 // addSpareProcessors lets Go run more goroutines at once than there are cores. One
-// that waits for a disk holds its processor until the runtime notices, and a few
-// of them would keep the faces from being read. GOMAXPROCS in the environment
+// that waits for a disk, or reads a busy face, holds its processor, and with none
+// free Go looks at the other faces only every 10 ms. GOMAXPROCS in the environment
 // turns this off.
 func addSpareProcessors() {
 	const spare = 6
