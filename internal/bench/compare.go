@@ -157,7 +157,7 @@ func (r *rig) start(ctx context.Context, e *entrant, dir string) (err error) {
 		if err != nil {
 			return err
 		}
-		r.background = append(r.background, l)
+		l.background, r.background = true, append(r.background, l)
 	}
 	if e.fio {
 		f, err := startFio(ctx, dir, e.background)
@@ -172,7 +172,7 @@ func (r *rig) start(ctx context.Context, e *entrant, dir string) (err error) {
 
 func (r *rig) measure(ctx context.Context, d time.Duration) (Result, error) {
 	if len(r.background) > 0 {
-		// Go would let the busy clients keep the measured one waiting for 10 ms.
+		// The measured consumer must not wait for one of Go's processors.
 		const spare = 8
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + spare))
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -52,6 +53,9 @@ type load struct {
 	serving   sync.WaitGroup
 	// fresh counts the objects asked for in order.
 	fresh atomic.Uint64
+	// background makes the consumers yield after each object. Go would otherwise
+	// let them keep another load's consumer from its socket for 10 ms.
+	background bool
 }
 
 // Run measures one workload for a while, after its warm-up.
@@ -156,18 +160,20 @@ func (l *load) warmUp(ctx context.Context, target Target) error {
 }
 
 // storeObjects reads the working set twice, for policies that admit on a second
-// request, and again while the misses fall: a disk may lag behind the producer.
+// request, and again while a part of it is missing: a disk may lag behind the
+// producer.
 func (l *load) storeObjects(ctx context.Context) error {
 	objects := uint64(l.catalog.Objects)
-	for pass, missed := 1, uint64(0); ; pass++ {
-		served, before := l.producer.served.Load(), missed
+	packets := objects * uint64(l.catalog.Segments)
+	for pass := 1; ; pass++ {
+		served := l.producer.served.Load()
 		l.fresh.Store(0)
 		_, err := l.run(ctx, func() (uint64, bool) {
 			n := l.fresh.Add(1) - 1
 			return n, n < objects
 		})
-		missed = l.producer.served.Load() - served
-		if err != nil || pass > 1 && missed == 0 || pass > 2 && missed > before-before/10 || pass == maxPasses {
+		missed := l.producer.served.Load() - served
+		if err != nil || pass > 1 && missed == 0 || pass > 2 && missed > packets/10*9 || pass == maxPasses {
 			return err
 		}
 	}
@@ -200,6 +206,9 @@ func (l *load) runFor(ctx context.Context, duration time.Duration) (*tally, erro
 	var over atomic.Bool
 	defer time.AfterFunc(duration, func() { over.Store(true) }).Stop()
 	return l.run(ctx, func() (uint64, bool) {
+		if l.background {
+			runtime.Gosched()
+		}
 		if l.catalog.Objects > 0 {
 			return rand.Uint64N(uint64(l.catalog.Objects)), !over.Load()
 		}

@@ -13,8 +13,7 @@ import (
 
 // addSpareProcessors lets Go run more goroutines at once than there are cores. One
 // that waits for a disk, or reads a busy face, holds its processor, and with none
-// free Go looks at the other faces only every 10 ms. GOMAXPROCS in the environment
-// turns this off.
+// free the other faces go unread. GOMAXPROCS in the environment turns this off.
 func addSpareProcessors() {
 	const spare = 6
 	if os.Getenv("GOMAXPROCS") == "" {

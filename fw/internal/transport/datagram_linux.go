@@ -47,6 +47,7 @@ type receiveSlot struct {
 // datagramReader holds the arguments of its callback, which therefore needs no
 // allocation per call.
 type datagramReader struct {
+	turn
 	slots    []receiveSlot
 	messages []message
 	count    int
@@ -76,6 +77,9 @@ func (d *datagramReader) recvmmsg(fd uintptr) bool {
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&d.messages[0])), uintptr(len(d.messages)), 0, 0, 0)
 	if d.count = int(n); errno != 0 {
 		d.count = 0
+	}
+	if errno == unix.EAGAIN {
+		d.waited()
 	}
 	return errno != unix.EAGAIN
 }
@@ -108,6 +112,7 @@ func receiveDatagrams(raw syscall.RawConn, trains bool, r Receiver, peer func(*s
 			d.reset(i)
 		}
 		r.Flush()
+		d.pass()
 		if d.count == len(d.slots) && d.count < min(maxReceiveBatch, maxReceiveBytes/size) {
 			d.resize(2*d.count, size)
 		}

@@ -79,6 +79,7 @@ func (s *Stream) Receive(r Receiver) error {
 			buf = make([]byte, 2*len(buf))
 		}
 		held = copy(buf, data)
+		reader.pass()
 	}
 }
 

@@ -78,6 +78,7 @@ func (w *vectorWriter) writev(fd uintptr) bool {
 
 // streamReader holds the arguments of its callback, as vectorWriter does.
 type streamReader struct {
+	turn
 	buf      []byte
 	n        uintptr
 	errno    syscall.Errno
@@ -101,6 +102,9 @@ func (r *streamReader) read(raw syscall.RawConn, buf []byte) (int, error) {
 
 func (r *streamReader) recv(fd uintptr) bool {
 	r.n, _, r.errno = unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&r.buf[0])), uintptr(len(r.buf)), 0, 0, 0)
+	if r.errno == unix.EAGAIN {
+		r.waited()
+	}
 	return r.errno != unix.EAGAIN
 }
 

@@ -22,10 +22,10 @@ func (w *vectorWriter) write(raw syscall.RawConn, frames []Frame) (written int) 
 	return max(written, 0)
 }
 
-type streamReader struct{}
+type streamReader struct{ turn }
 
 // read waits for bytes, and returns 0 at the end of the stream.
-func (streamReader) read(raw syscall.RawConn, buf []byte) (n int, err error) {
+func (*streamReader) read(raw syscall.RawConn, buf []byte) (n int, err error) {
 	waitErr := raw.Read(func(fd uintptr) bool {
 		n, err = syscall.Read(int(fd), buf)
 		return !errors.Is(err, syscall.EAGAIN)

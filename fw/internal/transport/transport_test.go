@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -93,4 +94,24 @@ func TestStreamQueuesWhatItsSocketRefusesInOrder(t *testing.T) {
 	if sender.Close(); budget.Used() != 0 {
 		t.Errorf("%d bytes are still charged", budget.Used())
 	}
+}
+
+func TestOnlyAReaderThatNeverWaitsYields(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for waits, want := range map[bool]int{false: 10, true: 0} {
+			var reader turn
+			yields := 0
+			for range 51 {
+				if time.Sleep(maxTurn / 5); waits {
+					reader.waited()
+				}
+				if reader.pass() {
+					yields++
+				}
+			}
+			if yields != want {
+				t.Errorf("a reader that waits (%v) yielded %d times in ten turns, want %d", waits, yields, want)
+			}
+		}
+	})
 }

@@ -20,7 +20,7 @@ func onlyJoinedGroups(int, *net.Interface) {}
 // Receive reads until Close.
 func (u *UDP) Receive(r Receiver) error {
 	buf := make([]byte, ndn.MaxPacketSize+1)
-	for {
+	for t := new(turn); ; t.pass() {
 		n, from, err := u.conn.ReadFromUDPAddrPort(buf)
 		if errors.Is(err, net.ErrClosed) {
 			return err

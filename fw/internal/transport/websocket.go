@@ -31,7 +31,7 @@ func NewWebSocket(conn *websocket.Conn, budget *Budget) *WebSocket {
 
 // Receive reads until the connection ends, and returns why it did.
 func (w *WebSocket) Receive(r Receiver) error {
-	for {
+	for t := new(turn); ; t.pass() {
 		_, wire, err := w.conn.Read(context.Background())
 		if errors.Is(err, websocket.ErrMessageTooBig) {
 			return lp.ErrOversized
