@@ -6,7 +6,7 @@ import (
 )
 
 // maxTurn is how long a reader may go on without waiting before it yields.
-const maxTurn = 250 * time.Microsecond
+const maxTurn = 500 * time.Microsecond
 
 // turn keeps a busy reader from starving the other faces. The thread that Go
 // wakes for a socket was the one watching them all, and unless its goroutine waits
