@@ -13,10 +13,10 @@ const (
 	// Each slow tier has that many readers, and that many reads waiting.
 	readers  = 32
 	maxReads = 1024
-	// maxRead is the size of a read for a sequential reader. An object comes in
-	// several, so that one is checked and sent while the drive fetches the next.
+	// maxRead is the size of a read for a sequential reader. A record of 1 MiB comes
+	// in three, so that one is checked and sent while the drive fetches the next.
 	// Any other reader gets a loneRead.
-	maxRead  = 256 << 10
+	maxRead  = 344 << 10
 	loneRead = 128 << 10
 )
 
