@@ -32,6 +32,7 @@ type Batch struct {
 	wall   int64
 
 	pins       []*slab.Cell
+	stash      slab.Stash
 	trails     []byte
 	news       news
 	served     []served // by tier
@@ -87,9 +88,8 @@ func flush(total *atomic.Uint64, count *uint64) {
 
 // Done publishes the rest, and releases the packets that the batch returned.
 func (b *Batch) Done() {
-	for _, cell := range b.pins {
-		b.s.arena.Release(cell)
-	}
+	b.s.arena.Release(b.pins...)
+	b.stash.Return(b.s.arena)
 	b.pins, b.trails = b.pins[:0], b.trails[:0]
 	b.Publish()
 	b.wake()

@@ -81,7 +81,7 @@ func (b *Batch) copyIn(wire []byte) *slab.Cell {
 		return nil
 	}
 	if s.held.Load()+b.held < s.limit.Load() {
-		if cell := s.arena.Copy(wire); cell != nil {
+		if cell := b.stash.Copy(s.arena, wire); cell != nil {
 			return cell
 		}
 	}

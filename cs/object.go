@@ -118,8 +118,12 @@ func (s *Store) dropBody(o *object) {
 		return
 	}
 	s.held.Add(-o.memory())
-	for _, p := range o.body.slots {
-		s.arena.Release(p.cell)
+	var lot [32]*slab.Cell
+	for slots := range slices.Chunk(o.body.slots, len(lot)) {
+		for i, p := range slots {
+			lot[i] = p.cell
+		}
+		s.arena.Release(lot[:len(slots)]...)
 	}
 	s.bodies.put(o.body)
 	o.body = nil

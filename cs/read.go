@@ -135,7 +135,7 @@ func (b *Batch) read(t *tier, r *read) {
 	}
 	for i := 0; err == nil && i < r.count; i++ {
 		p := space.packets[i]
-		if cell := s.arena.Copy(p.Wire); cell != nil {
+		if cell := b.stash.Copy(s.arena, p.Wire); cell != nil {
 			space.slots = append(space.slots, slot{
 				cell: cell, offset: r.extent.meta.offset(r.first + i), from: t.number,
 				freshUntil: min(p.FreshUntil, r.extent.meta.freshUntil()),

@@ -16,7 +16,11 @@ type deadNonces struct {
 	aged       time.Duration
 }
 
-func deadKey(nameHash uint64, nonce uint32) uint64 { return nameHash ^ uint64(nonce) }
+// deadKey spreads the hash first: those of consecutive segments differ in few bits,
+// and so may their nonces.
+func deadKey(nameHash uint64, nonce uint32) uint64 {
+	return nameHash*0x9e3779b97f4a7c15 ^ uint64(nonce)
+}
 
 func (d *deadNonces) add(nameHash uint64, nonce uint32) {
 	if len(d.young) >= maxDeadNonces {

@@ -373,3 +373,25 @@ func TestLongQueueGetsMarksUnlessTheyAreSwitchedOff(t *testing.T) {
 		}
 	})
 }
+
+func TestSegmentsWithConsecutiveNoncesAreNotTakenForLoops(t *testing.T) {
+	var (
+		p    pit
+		dead deadNonces
+	)
+	p.init(1 << 20)
+	shards := map[*pitShard]bool{}
+	for segment := range uint32(256) {
+		hash := p.hash(ndn.MustParseName("/a").Append(ndn.Number(ndn.TypeSegment, uint64(segment))))
+		if dead.has(hash, segment) {
+			t.Fatalf("segment %d is taken for a loop", segment)
+		}
+		dead.add(hash, segment)
+		s := p.lock(hash)
+		shards[s] = true
+		s.Unlock()
+	}
+	if len(shards) != 256/shardRun {
+		t.Errorf("256 segments fell into %d shards", len(shards))
+	}
+}

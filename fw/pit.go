@@ -16,6 +16,9 @@ import (
 
 const (
 	maxPITShards = 64
+	// The bits of a hash from shardShift up pick the shard. shardRun names that
+	// differ in their last byte share one, and each has room for many such runs.
+	shardShift, shardRun, minShardEntries = 26, 64, 4096
 	// maxLifetime caps an Interest's stay in the PIT, as in NFD.
 	maxLifetime = 10 * 24 * time.Hour
 	// maxVariants bounds the entries for one name, which differ in their flags,
@@ -143,15 +146,22 @@ type pitShard struct {
 
 func (p *pit) init(limit int) {
 	p.seed = maphash.MakeSeed()
-	p.shards = make([]pitShard, min(1<<bits.Len(uint(limit/2048)), maxPITShards))
+	p.shards = make([]pitShard, min(1<<bits.Len(uint(limit/(2*minShardEntries))), maxPITShards))
 	for i := range p.shards {
 		s := &p.shards[i]
 		s.pit, s.buckets, s.free = p, make([]*pitEntry, 16), limit/len(p.shards)
 	}
 }
 
-// hash returns the key of the entries for a name.
-func (p *pit) hash(name ndn.Name) uint64 { return maphash.Bytes(p.seed, name) }
+// hash returns the key of the entries for a name. A run of consecutive segments
+// shares a shard, which then stays in one core's cache.
+func (p *pit) hash(name ndn.Name) uint64 {
+	if len(name) == 0 {
+		return 0
+	}
+	last := uint64(name[len(name)-1])
+	return maphash.Bytes(p.seed, name[:len(name)-1]) ^ last ^ last/shardRun<<shardShift
+}
 
 // withoutDigest cuts an implicit digest off the end of a name.
 func withoutDigest(name ndn.Name) ndn.Name {
@@ -165,7 +175,7 @@ func withoutDigest(name ndn.Name) ndn.Name {
 
 // lock returns the shard for a hash, locked.
 func (p *pit) lock(hash uint64) *pitShard {
-	s := &p.shards[(hash>>26)&uint64(len(p.shards)-1)]
+	s := &p.shards[(hash>>shardShift)&uint64(len(p.shards)-1)]
 	s.Lock()
 	return s
 }

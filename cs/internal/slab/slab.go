@@ -34,9 +34,9 @@ const (
 // Cell is an immutable, reference-counted copy of some bytes. It is valid while
 // it has a reference and its Arena is reachable.
 type Cell struct {
-	refs   atomic.Int32
-	size   uint16 // in a free cell, the offset of the next free one
-	offset uint16 // from the start of the span, in grains
+	shares atomic.Int32 // the references after the first
+	size   uint16       // in a free cell, the offset of the next free one
+	offset uint16       // from the start of the span, in grains
 }
 
 // Bytes returns the contents, which must not be changed.
@@ -48,7 +48,7 @@ func (c *Cell) Bytes() []byte {
 func (c *Cell) Len() int { return int(c.size) }
 
 // Retain adds a reference. The caller must be sure of an existing one.
-func (c *Cell) Retain() { c.refs.Add(1) }
+func (c *Cell) Retain() { c.shares.Add(1) }
 
 func (c *Cell) span() *span {
 	return (*span)(unsafe.Add(unsafe.Pointer(c), -int(c.offset)*grain))
@@ -135,52 +135,75 @@ func (a *Arena) Copy(b []byte) *Cell {
 	if len(b) > MaxSize {
 		return nil
 	}
-	c := a.allocate(classOf(len(b)))
-	if c != nil {
-		c.size = uint16(len(b))
-		c.refs.Store(1)
-		copy(c.Bytes(), b)
+	var one [1]*Cell
+	if a.allocate(len(b), one[:]) == 0 {
+		return nil
 	}
+	return one[0].fill(b)
+}
+
+func (c *Cell) fill(b []byte) *Cell {
+	c.size = uint16(len(b))
+	copy(c.Bytes(), b)
 	return c
 }
 
-func (a *Arena) allocate(index, cellSize int) *Cell {
+// allocate fills cells with ones of that size and one reference each, and returns
+// how many the system had memory for.
+func (a *Arena) allocate(size int, cells []*Cell) int {
+	index, cellSize := classOf(size)
 	k := &a.classes[index]
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	s := k.open
-	if s == nil {
-		if s = a.takeSpan(); s == nil {
-			return nil
+	for i := range cells {
+		s := k.open
+		if s == nil {
+			if s = a.takeSpan(); s == nil {
+				return i
+			}
+			*s = span{class: uint8(index), cells: uint16((spanSize - spanHead) / cellSize), fresh: spanHead / grain}
+			k.link(s)
 		}
-		*s = span{class: uint8(index), cells: uint16((spanSize - spanHead) / cellSize), fresh: spanHead / grain}
-		k.link(s)
+		offset := s.free
+		if offset != 0 {
+			s.free = s.cell(offset).size
+		} else {
+			offset = s.fresh
+			s.fresh += uint16(cellSize / grain)
+		}
+		cells[i] = s.cell(offset)
+		*cells[i] = Cell{size: uint16(size), offset: offset}
+		k.used += int64(cellSize)
+		if s.used++; s.used == s.cells {
+			k.unlink(s)
+		}
 	}
-	var c *Cell
-	if s.free != 0 {
-		c = s.cell(s.free)
-		s.free = c.size
-	} else {
-		c = s.cell(s.fresh)
-		c.offset = s.fresh
-		s.fresh += uint16(cellSize / grain)
-	}
-	k.used += int64(cellSize)
-	if s.used++; s.used == s.cells {
-		k.unlink(s)
-	}
-	return c
+	return len(cells)
 }
 
-// Release gives up a reference, and recycles the cell with the last one.
-func (a *Arena) Release(c *Cell) {
-	if c.refs.Add(-1) > 0 {
-		return
+// Release gives up a reference to each cell, and recycles those that had no other.
+func (a *Arena) Release(cells ...*Cell) {
+	var locked *class
+	for _, c := range cells {
+		if c.shares.Add(-1) >= 0 {
+			continue
+		}
+		if k := &a.classes[c.span().class]; k != locked {
+			if locked != nil {
+				locked.mu.Unlock()
+			}
+			locked = k
+			k.mu.Lock()
+		}
+		a.recycle(locked, c)
 	}
+	if locked != nil {
+		locked.mu.Unlock()
+	}
+}
+
+func (a *Arena) recycle(k *class, c *Cell) {
 	s := c.span()
-	k := &a.classes[s.class]
-	k.mu.Lock()
-	defer k.mu.Unlock()
 	k.used -= int64(Footprint(c.Len()))
 	c.size, s.free = s.free, c.offset
 	if s.used == s.cells {

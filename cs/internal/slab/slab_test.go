@@ -29,7 +29,10 @@ func TestCellsKeepTheirBytesUntilTheLastRelease(t *testing.T) {
 		cell *Cell
 		want []byte
 	}
-	var live []held
+	var (
+		live  []held
+		stash Stash
+	)
 	release := func() {
 		i := random.IntN(len(live))
 		if !bytes.Equal(live[i].cell.Bytes(), live[i].want) {
@@ -44,6 +47,9 @@ func TestCellsKeepTheirBytesUntilTheLastRelease(t *testing.T) {
 		case n < 5 || len(live) == 0:
 			want := bytes.Repeat([]byte{byte(i)}, []int{0, 100, 1400, 8100, MaxSize}[random.IntN(5)])
 			live = append(live, held{a.Copy(want), want})
+			for range random.IntN(500) / 499 * 70 {
+				live = append(live, held{stash.Copy(a, want), want})
+			}
 		case n < 6:
 			h := live[random.IntN(len(live))]
 			h.cell.Retain()
@@ -52,7 +58,13 @@ func TestCellsKeepTheirBytesUntilTheLastRelease(t *testing.T) {
 			release()
 		}
 	}
-	for len(live) > 0 {
+	stash.Return(a)
+	var mixed []*Cell
+	for _, h := range live[len(live)/2:] {
+		mixed = append(mixed, h.cell)
+	}
+	a.Release(mixed...)
+	for live = live[:len(live)/2]; len(live) > 0; {
 		if release(); len(live)%100 == 0 {
 			a.Trim()
 		}
