@@ -1,6 +1,7 @@
 GO      ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/daemon.Version=$(VERSION)
+RACE     = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
 .PHONY: build demo test lint interop test-netns test-devices test-browser test-prometheus bench clean
 
@@ -12,7 +13,8 @@ demo: build
 
 # The second run does thousands of simulated crashes, where the race detector allows a hundred.
 test:
-	$(GO) test -race ./...
+	$(if $(RACE),,@echo 'No C compiler was found, so the tests run without the race detector.')
+	$(GO) test $(RACE) ./...
 	$(GO) test -run Crashes ./tiers/internal/regionlog
 
 lint:

@@ -1,8 +1,8 @@
 version: 1
 title: MC3 on a tree of caches
 description: >-
-  The setting of the paper that introduced MC3 (MinCostCloudCache, IFIP
-  Networking 2016). Three leaves and a root cache 21 days of video: 300 new titles
+  The setting of "MC3: A Cloud Caching Strategy for Next Generation Virtual
+  Content Distribution Networks". Three leaves and a root cache 21 days of video: 300 new titles
   and about 80,000 requests a day. Results cover the last 14 days.
 
 topology: {kind: tree, fanout: [1, 3]}
