@@ -192,7 +192,7 @@ func TestEveryPolicyForgetsOneOffNames(t *testing.T) {
 			runtime.ReadMemStats(&m)
 			return int64(m.HeapAlloc)
 		}
-		const names = 5000
+		const names = 25_000 // enough that the runtime's own one-off growth is not taken for a leak
 		before := heapAfter(names)
 		if grown := heapAfter(names) - before; grown > 8*names {
 			t.Errorf("%d more names took %d more bytes", names, grown)
