@@ -151,14 +151,14 @@ func (r *router) arguments(e *entrant, diskDir string) ([]string, error) {
 		return []string{kindNFD, "--config", config}, os.WriteFile(config, fmt.Appendf(nil, nfdConfig, r.socket, r.port, peerPackets), 0o600)
 	}
 	self, err := os.Executable()
-	if e.kind == kindCeiling {
-		return []string{self, "bench", "ceiling", "--socket", r.socket, e.workload.Name}, err
-	}
-	address := "127.0.0.1:" + strconv.Itoa(r.port)
-	disk := fmt.Sprintf("%s:%d", filepath.Join(diskDir, filepath.Base(r.dir)), e.disk)
 	if err != nil {
 		return nil, err
 	}
+	if e.kind == kindCeiling {
+		return []string{self, "bench", "ceiling", "--socket", r.socket, e.workload.Name}, nil
+	}
+	address := "127.0.0.1:" + strconv.Itoa(r.port)
+	disk := fmt.Sprintf("%s:%d", filepath.Join(diskDir, filepath.Base(r.dir)), e.disk)
 	return []string{
 		self, "run", "--config", config, "--socket", r.socket, "--udp", address, "--tcp", address, "--http", "127.0.0.1:0",
 		"--dram", strconv.FormatInt(e.dram, 10), "--disk", disk,

@@ -132,20 +132,8 @@ func New() *Arena { return new(Arena) }
 // Copy returns a cell with one reference that holds b, or nil if b exceeds
 // MaxSize or the system has no memory.
 func (a *Arena) Copy(b []byte) *Cell {
-	if len(b) > MaxSize {
-		return nil
-	}
-	var one [1]*Cell
-	if a.allocate(len(b), one[:]) == 0 {
-		return nil
-	}
-	return one[0].fill(b)
-}
-
-func (c *Cell) fill(b []byte) *Cell {
-	c.size = uint16(len(b))
-	copy(c.Bytes(), b)
-	return c
+	var s Stash // its first lot is one cell, which leaves none to return
+	return s.Copy(a, b)
 }
 
 // allocate fills cells with ones of that size and one reference each, and returns

@@ -27,8 +27,11 @@ func (s *Stash) Copy(a *Arena, b []byte) *Cell {
 			return nil
 		}
 	}
+	c := s.cells[s.next]
 	s.next++
-	return s.cells[s.next-1].fill(b)
+	c.size = uint16(len(b))
+	copy(c.Bytes(), b)
+	return c
 }
 
 // Return gives back the cells that were not used.
