@@ -1,6 +1,6 @@
 GO      ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
-LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/daemon.Version=$(VERSION)
+LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/version.Release=$(VERSION)
 RACE     = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
 .PHONY: build demo test lint interop test-netns test-devices test-browser test-prometheus bench clean

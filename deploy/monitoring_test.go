@@ -10,7 +10,7 @@ import (
 
 	"github.com/goccy/go-yaml"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
+	"github.com/tierfwd/tierfwd/test/routertest"
 )
 
 func decode(t *testing.T, path string, unmarshal func([]byte, any) error, v any) {
@@ -57,7 +57,7 @@ var (
 )
 
 func TestQueriesNameMetricsAndLabelsThatAreExported(t *testing.T) {
-	exported := daemontest.Metrics(t)
+	exported := routertest.Metrics(t)
 	require := func(query, series string) {
 		if !regexp.MustCompile(`(?m)^` + series).MatchString(exported) {
 			t.Errorf("no series matches %s, of %s", series, query)

@@ -14,12 +14,12 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
+	"github.com/tierfwd/tierfwd/test/routertest"
 )
 
 func TestPrometheusToolAcceptsMetricsAndRules(t *testing.T) {
-	metrics := daemontest.Metrics(t)
+	metrics := routertest.Metrics(t)
 	for _, args := range []string{"check metrics", "check config prometheus/prometheus.yml", "test rules testdata/alerts_test.yml"} {
 		cmd := exec.Command("promtool", strings.Fields(args)...)
 		cmd.Stdin = strings.NewReader(metrics)

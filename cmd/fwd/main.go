@@ -1,45 +1,6 @@
 // Command fwd is the tierfwd router and its tools.
 package main
 
-import (
-	"context"
-	"fmt"
-	"os"
-	"os/signal"
-	"slices"
-	"syscall"
+import "github.com/tierfwd/tierfwd/cmd/fwd/cli"
 
-	"github.com/spf13/cobra"
-)
-
-func main() { os.Exit(run()) }
-
-func run() int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	// A second signal ends the process at once.
-	context.AfterFunc(ctx, stop)
-
-	if err := newRoot().ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "fwd:", err)
-		return 1
-	}
-	return 0
-}
-
-func newRoot() *cobra.Command {
-	root := &cobra.Command{
-		Use:           "fwd",
-		Short:         "An NDN forwarder whose content store spans DRAM and NVMe",
-		SilenceUsage:  true,
-		SilenceErrors: true,
-	}
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
-	})
-	root.AddCommand(slices.Concat(
-		daemonCommands(), transferCommands(), manageCommands(), diskCommands(),
-		benchCommands(), simCommands(), planCommands(), labCommands(),
-	)...)
-	return root
-}
+func main() { cli.Main() }

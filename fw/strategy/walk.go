@@ -7,9 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/tierfwd/tierfwd/internal/prefixmap"
 	"github.com/tierfwd/tierfwd/ndn"
-	"github.com/zeebo/xxh3"
 )
 
 // WalkConfig places a router in a domain for the random-walk strategy. A

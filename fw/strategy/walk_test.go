@@ -9,8 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tierfwd/tierfwd/ndn"
 	"pgregory.net/rapid"
+
+	"github.com/tierfwd/tierfwd/ndn"
 )
 
 func walkerOf(router, domain string, searchTime time.Duration, contents ...WalkContent) *Walker {

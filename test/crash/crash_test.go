@@ -14,13 +14,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tierfwd/tierfwd/internal/client"
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
+	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/test/routertest"
 	"github.com/tierfwd/tierfwd/tiers/disk"
 )
 
@@ -51,8 +51,8 @@ type world struct {
 	operations atomic.Int64
 }
 
-func (w *world) produce(conn *client.Conn) {
-	conn.Serve(prefix, func(r *client.Request) {
+func (w *world) produce(conn *appconn.Conn) {
+	conn.Serve(prefix, func(r *appconn.Request) {
 		object, _ := strconv.Atoi(string(r.Name.At(1).Value)) // only objectName makes these
 		// With no freshness, MustBeFresh always reaches the producer.
 		_ = r.Reply(&ndn.Data{ // the router may be dead
@@ -67,11 +67,11 @@ func (w *world) produce(conn *client.Conn) {
 }
 
 // fetch checks each packet that comes, and stops at the first that does not.
-func (w *world) fetch(ctx context.Context, conn *client.Conn, object int, fresh bool) error {
+func (w *world) fetch(ctx context.Context, conn *appconn.Conn, object int, fresh bool) error {
 	for segment := range segments {
 		name := objectName(object).Append(ndn.Number(ndn.TypeSegment, uint64(segment)))
 		data, err := conn.Express(ctx, ndn.Interest{Name: name, MustBeFresh: fresh, Lifetime: time.Minute})
-		if errors.Is(err, client.ErrDamaged) {
+		if errors.Is(err, appconn.ErrDamaged) {
 			w.t.Errorf("%v: %v", name, err)
 		}
 		if err != nil {
@@ -87,7 +87,7 @@ func (w *world) fetch(ctx context.Context, conn *client.Conn, object int, fresh 
 }
 
 // work reads, replaces and erases its share of the objects until the router dies.
-func (w *world) work(conn *client.Conn, worker int, rng *rand.Rand) {
+func (w *world) work(conn *appconn.Conn, worker int, rng *rand.Rand) {
 	ctx := w.t.Context()
 	replaced := make(map[int]uint32)
 	for ; conn.Err() == nil; w.operations.Add(1) {
@@ -115,10 +115,10 @@ func (w *world) work(conn *client.Conn, worker int, rng *rand.Rand) {
 }
 
 // survivors counts the objects that a router with no producer serves whole.
-func (w *world) survivors(conn *client.Conn) (n int64) {
+func (w *world) survivors(conn *appconn.Conn) (n int64) {
 	for object := range objects {
 		err := w.fetch(w.t.Context(), conn, object, false)
-		if _, absent := errors.AsType[*client.NackError](err); err != nil && !absent {
+		if _, absent := errors.AsType[*appconn.NackError](err); err != nil && !absent {
 			w.t.Fatal(err)
 		}
 		if err == nil {
@@ -130,7 +130,7 @@ func (w *world) survivors(conn *client.Conn) (n int64) {
 
 // smallRouter has room for about a third of the objects.
 func smallRouter(t *testing.T) config.Config {
-	cfg := daemontest.Config(t)
+	cfg := routertest.Config(t)
 	cfg.Store.DRAM.Size, cfg.Store.Disks[0].Size, cfg.Store.ObjectSize = 512*units.KiB, 4*units.MiB, 32*units.KB
 	return cfg
 }
@@ -149,7 +149,7 @@ func TestKillsUnderLoad(t *testing.T) {
 	var served int64
 	for kill := range *kills {
 		cfg.Policy.Name = []string{"lru", config.Default().Policy.Name}[kill%2]
-		router := daemontest.Spawn(t, cfg)
+		router := routertest.Spawn(t, cfg)
 		served += w.survivors(router.Dial(t))
 		w.produce(router.Dial(t))
 		var load sync.WaitGroup
@@ -163,7 +163,7 @@ func TestKillsUnderLoad(t *testing.T) {
 		load.Wait()
 		verify(t, cfg)
 	}
-	served += w.survivors(daemontest.Spawn(t, cfg).Dial(t))
+	served += w.survivors(routertest.Spawn(t, cfg).Dial(t))
 	t.Logf("%d operations; %d objects were served after a kill", w.operations.Load(), served)
 	if served < int64(10**kills) {
 		t.Error("too few objects survived")
@@ -174,7 +174,7 @@ func TestWhatIsFiveSecondsOldSurvivesAKill(t *testing.T) {
 	t.Parallel()
 	w, cfg := &world{t: t}, smallRouter(t)
 	cfg.Store.Disks[0].Size = 16 * units.MiB
-	router := daemontest.Spawn(t, cfg)
+	router := routertest.Spawn(t, cfg)
 	w.produce(router.Dial(t))
 	conn := router.Dial(t)
 	for object := range objects {
@@ -190,7 +190,7 @@ func TestWhatIsFiveSecondsOldSurvivesAKill(t *testing.T) {
 	})
 	time.Sleep(5 * time.Second) // the promise under test
 	router.Crash()
-	if n := w.survivors(daemontest.Spawn(t, cfg).Dial(t)); n < onDisk {
+	if n := w.survivors(routertest.Spawn(t, cfg).Dial(t)); n < onDisk {
 		t.Errorf("%d objects were served, of %d on disk", n, onDisk)
 	}
 }

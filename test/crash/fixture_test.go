@@ -6,19 +6,19 @@ import (
 	"os"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
 	"github.com/tierfwd/tierfwd/internal/units"
+	"github.com/tierfwd/tierfwd/test/routertest"
 )
 
 // A router wrote the fixture, with twelve objects in it. It must never be made
 // anew.
 func TestARouterServesAVersion1Tier(t *testing.T) {
-	cfg := daemontest.Config(t)
+	cfg := routertest.Config(t)
 	cfg.Store.Disks[0].Size = 2 * units.MiB
 	if err := unpack(cfg.Store.Disks[0].Path, "testdata/v1.tier.gz"); err != nil {
 		t.Fatal(err)
 	}
-	if n := (&world{t: t}).survivors(daemontest.Start(t, cfg).Dial(t)); n != 12 {
+	if n := (&world{t: t}).survivors(routertest.Start(t, cfg).Dial(t)); n != 12 {
 		t.Errorf("%d objects were served, want 12", n)
 	}
 }

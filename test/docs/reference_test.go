@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
+	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/test/routertest"
 )
 
 var code = regexp.MustCompile("`([^`\n]+)`")
@@ -68,7 +68,7 @@ func TestEveryConfigKeyIsListed(t *testing.T) {
 }
 
 func TestEveryMetricIsListed(t *testing.T) {
-	p, exported := readPage(t, "docs/metrics.md"), daemontest.Metrics(t)
+	p, exported := readPage(t, "docs/metrics.md"), routertest.Metrics(t)
 	var names []string
 	for _, m := range regexp.MustCompile(`(?m)^# TYPE (fwd_\w+)`).FindAllStringSubmatch(exported, -1) {
 		names = append(names, m[1])

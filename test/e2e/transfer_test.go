@@ -7,25 +7,25 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/client"
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
+	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/test/routertest"
 )
 
 var fullSize = flag.Bool("full-size", false, "fetch 400 MB through 32 MiB of DRAM, in place of a tenth of that")
 
-func withRouter(t *testing.T) (*shell, *daemontest.Process) {
+func withRouter(t *testing.T) (*shell, *routertest.Process) {
 	t.Parallel()
-	s, router := newShell(t), daemontest.Spawn(t, daemontest.Config(t))
+	s, router := newShell(t), routertest.Spawn(t, routertest.Config(t))
 	s.use(router.Socket)
 	return s, router
 }
 
 // withdraw stops a producer, and waits until the router knows.
-func withdraw(put *job, router *daemontest.Process) {
+func withdraw(put *job, router *routertest.Process) {
 	put.signal(os.Interrupt).succeeds()
 	fwdtest.Eventually(put.shell, "the route has gone", func() bool {
 		for _, route := range router.Status(put.shell).Routes {
@@ -77,8 +77,8 @@ func TestAFailedGetKeepsTheOldFile(t *testing.T) {
 	s, router := withRouter(t)
 	// This producer gives the first segment and never the second.
 	producer, stuck := router.Dial(t), make(chan bool, 100)
-	object := client.Object{Name: ndn.MustParseName("/half/v=1"), Content: strings.NewReader("ab"), Size: 2, SegmentSize: 1}
-	producer.Serve(object.Name, func(r *client.Request) {
+	object := appconn.Object{Name: ndn.MustParseName("/half/v=1"), Content: strings.NewReader("ab"), Size: 2, SegmentSize: 1}
+	producer.Serve(object.Name, func(r *appconn.Request) {
 		if n, _ := r.Name.At(-1).Number(ndn.TypeSegment); n == 0 {
 			_ = object.Answer(r)
 		} else if len(stuck) == 0 {
@@ -140,12 +140,12 @@ func TestTransfersNameTheCauseOfBadInput(t *testing.T) {
 
 func TestAFileLargerThanDRAMComesBackFromBothTiers(t *testing.T) {
 	t.Parallel()
-	s, cfg, fraction := newShell(t), daemontest.Config(t), units.Size(10)
+	s, cfg, fraction := newShell(t), routertest.Config(t), units.Size(10)
 	if *fullSize {
 		fraction = 1
 	}
 	cfg.Store.DRAM.Size, cfg.Store.Disks[0].Size = 32*units.MiB/fraction, units.GiB/fraction
-	router := daemontest.Spawn(t, cfg)
+	router := routertest.Spawn(t, cfg)
 	s.use(router.Socket)
 	size := int64(400 * units.MB / fraction)
 	s.random("file", size)
@@ -158,7 +158,7 @@ func TestAFileLargerThanDRAMComesBackFromBothTiers(t *testing.T) {
 		s.same("file", "copy")
 		after := router.Status(t).Store.Tiers
 		share := func(tier int) float64 {
-			return float64(after[tier].Hits-before[tier].Hits) * client.DefaultSegmentSize / float64(size)
+			return float64(after[tier].Hits-before[tier].Hits) * appconn.DefaultSegmentSize / float64(size)
 		}
 		t.Logf("%s: %.1f%% from DRAM, %.1f%% from disk. %s", when, 100*share(0), 100*share(1), &get.stderr)
 		if share(0) < 0.01 || share(1) < 0.5 || share(0)+share(1) < 0.95 {

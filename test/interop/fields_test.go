@@ -5,7 +5,7 @@ package interop
 import (
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 // Both of our routers take the peer between them for a neighbour. So it gets

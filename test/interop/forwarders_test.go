@@ -7,8 +7,8 @@ import (
 	"os"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
 	"github.com/tierfwd/tierfwd/internal/units"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 func startFwd(t *testing.T, edits ...func(*config.Config)) *host {

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 const ndnts = "node ndnts.mjs "

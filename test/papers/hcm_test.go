@@ -5,9 +5,9 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
 	"github.com/tierfwd/tierfwd/internal/units"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 // newEdge has room for a few objects in each tier. Once its disk is full, only

@@ -4,9 +4,9 @@ import (
 	"testing"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 const (

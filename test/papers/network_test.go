@@ -11,14 +11,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tierfwd/tierfwd/internal/client"
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
+	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
 	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/test/routertest"
 )
 
 func check(t *testing.T, err error) {
@@ -30,15 +30,15 @@ func check(t *testing.T, err error) {
 
 // router is configured first and started later, so that others can name it.
 type router struct {
-	*daemontest.Router
+	*routertest.Router
 	cfg config.Config
 	uri string
-	app *client.Conn
+	app *appconn.Conn
 }
 
 // newRouter takes settings as in a config file. The router has no disk.
 func newRouter(t *testing.T, settings string) *router {
-	r := &router{cfg: daemontest.Config(t)}
+	r := &router{cfg: routertest.Config(t)}
 	r.cfg.Faces.UDP.Listen, r.cfg.Store.Disks = fwdtest.FreeAddr(t), nil
 	r.uri = "udp://" + r.cfg.Faces.UDP.Listen
 	_, err := textfile.DecodeYAML("settings", []byte(settings), &r.cfg)
@@ -69,7 +69,7 @@ func (r *router) fetchFrom(upstream *router, cost float64) {
 
 func start(t *testing.T, routers ...*router) {
 	for _, r := range routers {
-		r.Router = daemontest.Start(t, r.cfg)
+		r.Router = routertest.Start(t, r.cfg)
 		r.app = r.Dial(t)
 	}
 }
@@ -79,7 +79,7 @@ func contentOf(name ndn.Name) string { return fmt.Sprintf("%-4000s", name) }
 // produce serves a prefix, and returns the count of the Interests that came.
 func (r *router) produce(t *testing.T, prefix string) *atomic.Int64 {
 	conn, name, asked := r.Dial(t), ndn.MustParseName(prefix), new(atomic.Int64)
-	conn.Serve(name, func(req *client.Request) {
+	conn.Serve(name, func(req *appconn.Request) {
 		asked.Add(1)
 		_ = req.Reply(&ndn.Data{Name: req.Name, Content: []byte(contentOf(req.Name))}) // the consumer would notice
 	})

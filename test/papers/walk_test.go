@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 // newWalker is a router of one domain, below the publisher's. A step takes 1ms.

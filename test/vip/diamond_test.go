@@ -7,14 +7,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tierfwd/tierfwd/internal/client"
-	"github.com/tierfwd/tierfwd/internal/daemon/config"
-	"github.com/tierfwd/tierfwd/internal/daemon/daemontest"
-	"github.com/tierfwd/tierfwd/internal/daemon/status"
+	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
+	"github.com/tierfwd/tierfwd/internal/status"
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/test/routertest"
 )
 
 const (
@@ -27,17 +27,17 @@ const (
 
 // diamond is a consumer's router, two in the middle, and a producer's.
 type diamond struct {
-	entry    *daemontest.Router
-	middle   [2]*daemontest.Router
+	entry    *routertest.Router
+	middle   [2]*routertest.Router
 	configs  [2]config.Config
-	consumer *client.Conn
+	consumer *appconn.Conn
 	serial   int
 }
 
 // startDiamond gives the entry's two links those capacities, in name only.
 func startDiamond(t *testing.T, capacities [2]units.Rate) *diamond {
 	router := func() config.Config {
-		cfg := daemontest.Config(t)
+		cfg := routertest.Config(t)
 		cfg.Store.Disks, cfg.Faces.UDP.Listen = nil, fwdtest.FreeAddr(t)
 		cfg.VIP.Slot, cfg.VIP.SilentSlots = slot, silentSlots
 		return cfg
@@ -53,16 +53,16 @@ func startDiamond(t *testing.T, capacities [2]units.Rate) *diamond {
 		d.configs[i] = router()
 		connect(&entry, &d.configs[i], capacities[i])
 		connect(&d.configs[i], &origin, 0)
-		d.middle[i] = daemontest.Start(t, d.configs[i])
+		d.middle[i] = routertest.Start(t, d.configs[i])
 	}
-	producer, prefix := daemontest.Start(t, origin).Dial(t), ndn.MustParseName("/files")
-	producer.Serve(prefix, func(r *client.Request) {
+	producer, prefix := routertest.Start(t, origin).Dial(t), ndn.MustParseName("/files")
+	producer.Serve(prefix, func(r *appconn.Request) {
 		_ = r.Reply(&ndn.Data{Name: r.Name, Content: make([]byte, 1000)}) // the consumer notices a failure
 	})
 	if err := producer.Register(t.Context(), prefix, nfd.OriginApp); err != nil {
 		t.Fatal(err)
 	}
-	d.entry = daemontest.Start(t, entry)
+	d.entry = routertest.Start(t, entry)
 	d.consumer = d.entry.Dial(t)
 	fwdtest.Eventually(t, "both paths are alive", func() bool { return d.entry.Status().VIP.Alive == 2 })
 	return d
@@ -146,6 +146,6 @@ func TestTrafficLeavesADeadNeighborAndReturns(t *testing.T) {
 		t.Errorf("after the death, %v objects came by the two paths", by)
 	}
 
-	daemontest.Start(t, d.configs[0])
+	routertest.Start(t, d.configs[0])
 	fwdtest.Eventually(t, "traffic returns", func() bool { return d.fetch(t, 1, true)[0] >= 9 })
 }

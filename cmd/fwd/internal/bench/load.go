@@ -1,0 +1,241 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tierfwd/tierfwd/internal/appconn"
+	"github.com/tierfwd/tierfwd/internal/wire/nfd"
+)
+
+// Target is the forwarder to measure, as sockets for appconn.Dial.
+type Target struct {
+	Socket string
+	// ProducerSocket, if set, is another router, to which the first routes /bench.
+	ProducerSocket string
+}
+
+// Result is one measurement.
+type Result struct {
+	Workload  string  `json:"workload"`
+	Forwarder string  `json:"forwarder,omitempty"`
+	Rate      float64 `json:"data_per_s"`
+	// Throughput counts content only.
+	Throughput float64 `json:"bytes_per_s"`
+	P50        float64 `json:"latency_p50_us"`
+	P99        float64 `json:"latency_p99_us"`
+	P999       float64 `json:"latency_p999_us"`
+	// HitRatio is the share of the Data that the producer was not asked for.
+	HitRatio      float64 `json:"hit_ratio"`
+	Retransmitted uint64  `json:"retransmitted"`
+	// CPU and Memory are the forwarder's, and 0 where its process cannot be seen.
+	CPU    float64 `json:"cpu_us_per_data"`
+	Memory int64   `json:"memory_bytes"`
+}
+
+// load is a workload connected to a forwarder and warmed up.
+type load struct {
+	catalog   *catalog
+	producer  *producer
+	consumers []*consumer
+	pids      []int
+	serving   sync.WaitGroup
+	// fresh counts the objects asked for in order.
+	fresh atomic.Uint64
+	// background makes the consumers yield after each object. Go would otherwise
+	// let them keep another load's consumer from its socket for 10 ms.
+	background bool
+}
+
+// Run measures one workload for a while, after its warm-up.
+func Run(ctx context.Context, target Target, w Workload, duration time.Duration) (Result, error) {
+	l, err := prepare(ctx, target, w)
+	if err != nil {
+		return Result{}, err
+	}
+	defer l.close()
+	return l.measure(ctx, duration)
+}
+
+func prepare(ctx context.Context, target Target, w Workload) (*load, error) {
+	if err := w.check(); err != nil {
+		return nil, err
+	}
+	l := &load{catalog: newCatalog(w)}
+	err := l.connect(ctx, target)
+	if err == nil {
+		err = l.warmUp(ctx, target)
+	}
+	if err != nil {
+		l.close()
+		return nil, fmt.Errorf("%s: %w", w.Name, err)
+	}
+	return l, nil
+}
+
+func (l *load) connect(ctx context.Context, target Target) error {
+	s, err := l.dial(ctx, cmp.Or(target.ProducerSocket, target.Socket))
+	if err != nil {
+		return err
+	}
+	l.producer = &producer{stream: s, catalog: l.catalog}
+	stop := context.AfterFunc(ctx, func() { s.Close() })
+	defer stop()
+	if err := l.producer.register(); err != nil {
+		return cmp.Or(ctx.Err(), err)
+	}
+	l.serving.Go(func() { _ = l.producer.serve() }) // the consumers report what its end means
+	for range l.catalog.Clients {
+		if s, err = l.dial(ctx, target.Socket); err != nil {
+			return err
+		}
+		l.consumers = append(l.consumers, &consumer{stream: s, catalog: l.catalog})
+	}
+	return nil
+}
+
+func (l *load) dial(ctx context.Context, socket string) (*stream, error) {
+	conn, err := appconn.DialStream(ctx, socket)
+	if err != nil {
+		return nil, err
+	}
+	if unix, ok := conn.(*net.UnixConn); ok {
+		if pid := peerPID(unix); pid != 0 && !slices.Contains(l.pids, pid) {
+			l.pids = append(l.pids, pid)
+		}
+	}
+	return newStream(conn), nil
+}
+
+func (l *load) close() {
+	if l.producer != nil {
+		l.producer.Close()
+	}
+	for _, c := range l.consumers {
+		c.Close()
+	}
+	l.serving.Wait()
+}
+
+// The store is filled in rounds until it stops growing.
+const (
+	fillRound   = 500 * time.Millisecond
+	maxFillTime = time.Minute
+	maxPasses   = 12
+)
+
+// warmUp stores the working set or, for new names, fills the store.
+func (l *load) warmUp(ctx context.Context, target Target) error {
+	if l.catalog.Objects > 0 {
+		return l.storeObjects(ctx)
+	}
+	conn, err := appconn.Dial(ctx, target.Socket)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	for start, held := time.Now(), uint64(0); time.Since(start) < maxFillTime; {
+		round, err := l.runFor(ctx, fillRound)
+		if err != nil {
+			return err
+		}
+		now := storedPackets(ctx, conn)
+		if now <= held+round.data/20 {
+			break
+		}
+		held = now
+	}
+	return nil
+}
+
+// storeObjects reads the working set twice, for policies that admit on a second
+// request, and again while a part of it is missing: a disk may lag behind the
+// producer.
+func (l *load) storeObjects(ctx context.Context) error {
+	objects := uint64(l.catalog.Objects)
+	packets := objects * uint64(l.catalog.Segments)
+	for pass := 1; ; pass++ {
+		served := l.producer.served.Load()
+		l.fresh.Store(0)
+		_, err := l.run(ctx, func() (uint64, bool) {
+			n := l.fresh.Add(1) - 1
+			return n, n < objects
+		})
+		missed := l.producer.served.Load() - served
+		if err != nil || pass > 1 && missed == 0 || pass > 2 && missed > packets/10*9 || pass == maxPasses {
+			return err
+		}
+	}
+}
+
+// storedPackets is 0 for a forwarder that does not say.
+func storedPackets(ctx context.Context, conn *appconn.Conn) uint64 {
+	var info nfd.StoreInfo
+	wire, err := conn.Dataset(ctx, nfd.Name(nfd.LocalPrefix, "cs/info"))
+	if err != nil || nfd.Decode(wire, &info) != nil {
+		return 0
+	}
+	return info.Entries
+}
+
+func (l *load) run(ctx context.Context, next func() (uint64, bool)) (*tally, error) {
+	group, ctx := errgroup.WithContext(ctx)
+	for _, c := range l.consumers {
+		group.Go(func() error { return c.run(ctx, next) })
+	}
+	err := group.Wait()
+	total := new(tally)
+	for _, c := range l.consumers {
+		total.add(&c.tally)
+	}
+	return total, err
+}
+
+func (l *load) runFor(ctx context.Context, duration time.Duration) (*tally, error) {
+	var over atomic.Bool
+	defer time.AfterFunc(duration, func() { over.Store(true) }).Stop()
+	return l.run(ctx, func() (uint64, bool) {
+		if l.background {
+			runtime.Gosched()
+		}
+		if l.catalog.Objects > 0 {
+			return rand.Uint64N(uint64(l.catalog.Objects)), !over.Load()
+		}
+		return l.fresh.Add(1), !over.Load()
+	})
+}
+
+func (l *load) measure(ctx context.Context, duration time.Duration) (Result, error) {
+	served, before, start := l.producer.served.Load(), usageOf(l.pids), time.Now()
+	t, err := l.runFor(ctx, duration)
+	elapsed, after := time.Since(start), usageOf(l.pids)
+	if err == nil && t.data == 0 {
+		err = errors.New("the run was too short for any Data")
+	}
+	if err != nil {
+		return Result{}, fmt.Errorf("%s: %w", l.catalog.Name, err)
+	}
+	count := float64(t.data)
+	return Result{
+		Workload: l.catalog.Name, Rate: count / elapsed.Seconds(), Throughput: count * float64(l.catalog.Size) / elapsed.Seconds(),
+		P50: t.latency.micros(0.5), P99: t.latency.micros(0.99), P999: t.latency.micros(0.999),
+		HitRatio: max(1-float64(l.producer.served.Load()-served)/count, 0), Retransmitted: t.retransmitted,
+		CPU: float64((after.cpu - before.cpu).Microseconds()) / count, Memory: after.resident,
+	}, nil
+}
+
+type usage struct {
+	cpu      time.Duration
+	resident int64
+}

@@ -1,0 +1,211 @@
+package report
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tierfwd/tierfwd/internal/textfile"
+	"github.com/tierfwd/tierfwd/internal/units"
+	"github.com/tierfwd/tierfwd/lab/internal/scenario"
+)
+
+// overTime is the X of a figure that follows the run.
+const overTime = "time"
+
+// CheckFigure refuses a figure that could not be drawn for an experiment.
+func CheckFigure(e scenario.Experiment, f scenario.Figure) error {
+	if ys := append(metricKeys(), hitsByTier); !slices.Contains(ys, f.Y) {
+		return textfile.Unknown("y", f.Y, ys)
+	}
+	xs := []string{overTime}
+	for _, axis := range e.Sweep {
+		xs = append(xs, axis.Label())
+	}
+	if xs = append(xs, metricKeys()...); f.X != "" && !slices.Contains(xs, f.X) {
+		return textfile.Unknown("x", f.X, xs)
+	}
+	if f.Y == hitsByTier && (f.X != "" || f.RelativeTo != "") || f.X == overTime && f.RelativeTo != "" {
+		return errors.New("hits_by_tier takes no x, and neither it nor a figure over time takes relative_to")
+	}
+	return nil
+}
+
+// figures returns the experiment's own, or else a usual set.
+func (t Table) figures() []scenario.Figure {
+	if len(t.Figures) > 0 {
+		return t.Figures
+	}
+	usual := []scenario.Figure{
+		{Name: "delay", Title: "Delay", Y: "mean_delay_s"},
+		{Name: "hit-ratio", Title: "Hit ratio", Y: "hit_ratio"},
+	}
+	if len(t.Sweep) == 0 {
+		usual = append(usual,
+			scenario.Figure{Name: "hits", Title: "Hits by tier", Y: hitsByTier},
+			scenario.Figure{Name: "timeline", Title: "Delay over time", Y: "mean_delay_s", X: overTime})
+	}
+	return usual
+}
+
+// chart lays a figure's data out. colors lists the policies in the order that
+// gives each the same colour throughout a report.
+func (t Table) chart(f scenario.Figure, colors []string) *chart {
+	y, _ := findMetric(f.Y)
+	c := &chart{title: cmp.Or(f.Title, y.label), yLabel: y.label, logX: f.LogX, logY: f.LogY}
+	axes := axesOf(t.Rows)
+	x, xIsMetric := findMetric(f.X)
+	switch {
+	case f.Y == hitsByTier:
+		t.stackTiers(c)
+	case f.X == overTime:
+		t.followTime(c, y, colors)
+	case xIsMetric && !slices.Contains(axes, f.X):
+		c.xLabel = x.label
+		t.plotRows(c, f, strings.Join(axes[:min(1, len(axes))], ""), colors, func(r Row) float64 { return x.of(r.Mean) })
+	case len(axes) == 0:
+		c.shape, c.categories = ranked, policiesOf(t.Rows)
+		t.plotRows(c, f, "", colors, func(r Row) float64 { return float64(slices.Index(c.categories, r.Policy)) })
+	default:
+		axis := cmp.Or(f.X, axes[0])
+		c.xLabel = axis
+		labels := distinct(t.Rows, func(r Row) []string { return []string{r.at(axis)} })
+		positions, unit := numeric(labels)
+		if positions == nil {
+			c.shape, c.categories = grouped, labels
+		} else if unit != "" {
+			c.xLabel += " (" + unit + ")"
+		}
+		t.plotRows(c, f, axis, colors, func(r Row) float64 {
+			if positions == nil {
+				return float64(slices.Index(labels, r.at(axis)))
+			}
+			return positions[slices.Index(labels, r.at(axis))]
+		})
+	}
+	return c
+}
+
+// plotRows makes a curve of each set of rows that differ only on one axis.
+func (t Table) plotRows(c *chart, f scenario.Figure, along string, colors []string, x func(Row) float64) {
+	y, _ := findMetric(f.Y)
+	relative := slices.Contains(policiesOf(t.Rows), f.RelativeTo)
+	if relative {
+		c.yLabel = strings.TrimSuffix(y.label, " (s)") + ", as a fraction of " + f.RelativeTo
+	}
+	for _, row := range t.Rows {
+		p := point{x: x(row), y: y.of(row.Mean), ci: y.of(row.CI)}
+		if relative {
+			i := slices.IndexFunc(t.Rows, func(r Row) bool { return r.Policy == f.RelativeTo && slices.Equal(r.Point, row.Point) })
+			if i < 0 {
+				continue
+			}
+			p.y, p.ci = p.y/y.of(t.Rows[i].Mean), p.ci/y.of(t.Rows[i].Mean)
+		}
+		c.add(row.label(along), slices.Index(colors, row.Policy), p)
+	}
+}
+
+func (t Table) stackTiers(c *chart) {
+	c.title, c.shape, c.yLabel = cmp.Or(c.title, "Hits by tier"), stacked, "cache hits"
+	tiers := tiersOf(t.Rows)
+	for i, row := range t.Rows {
+		c.categories = append(c.categories, row.label(""))
+		for color, tier := range tiers {
+			c.add(tier, color, point{x: float64(i), y: row.hits(tier)})
+		}
+	}
+}
+
+func (t Table) followTime(c *chart, y metric, colors []string) {
+	first := t.Rows[0]
+	unit := c.timeAxis(first.Interval * time.Duration(len(first.Timeline)))
+	for _, row := range t.Rows {
+		for i, step := range row.Timeline {
+			if step.Requests > 0 {
+				c.add(row.label(""), slices.Index(colors, row.Policy), point{x: (float64(i) + 0.5) * float64(row.Interval) / unit, y: y.of(step)})
+			}
+		}
+	}
+}
+
+// timeAxis labels x with a unit that suits the span, and returns that unit.
+func (c *chart) timeAxis(span time.Duration) float64 {
+	name, unit := "s", time.Second
+	if span > 72*time.Hour {
+		name, unit = "days", 24*time.Hour
+	} else if span > 3*time.Hour {
+		name, unit = "h", time.Hour
+	}
+	c.xLabel = "time (" + name + ")"
+	return float64(unit)
+}
+
+// label names a row by its policy and its place on every axis but one.
+func (r Row) label(except string) string {
+	label := r.Policy
+	for _, at := range r.Point {
+		if at.Axis != except {
+			label += ", " + at.Axis[strings.LastIndexByte(at.Axis, '.')+1:] + " " + at.Value
+		}
+	}
+	return label
+}
+
+// numeric reads the labels of an axis as numbers in one unit, or returns nil.
+func numeric(labels []string) (values []float64, unit string) {
+	_, suffix := splitNumber(labels[len(labels)-1])
+	for _, reader := range []struct {
+		unit string
+		read func(string) (float64, bool)
+	}{
+		{suffix, func(s string) (float64, bool) {
+			digits, rest := splitNumber(s)
+			v, err := strconv.ParseFloat(digits, 64)
+			return v, err == nil && (rest == suffix || v == 0)
+		}},
+		{"s", func(s string) (float64, bool) { d, err := textfile.ParseDuration(s); return d.Seconds(), err == nil }},
+		{"B", func(s string) (float64, bool) { v, err := units.ParseSize(s); return float64(v), err == nil }},
+		{"B/s", func(s string) (float64, bool) { v, err := units.ParseRate(s); return float64(v), err == nil }},
+	} {
+		values = nil
+		for _, label := range labels {
+			if v, ok := reader.read(label); ok {
+				values = append(values, v)
+			}
+		}
+		if len(values) == len(labels) && len(labels) > 1 {
+			return values, reader.unit
+		}
+	}
+	return nil, ""
+}
+
+func splitNumber(s string) (digits, rest string) {
+	rest = strings.TrimLeft(s, "0123456789.+-e")
+	return s[:len(s)-len(rest)], strings.TrimSpace(rest)
+}
+
+// seriesCharts draws what an engine recorded place by place in a row's first run.
+func (r Row) seriesCharts() []*chart {
+	var charts []*chart
+	for _, s := range r.Runs[0].Series {
+		title := s.Metric + " by " + s.Group + ": " + r.label("")
+		at := slices.IndexFunc(charts, func(c *chart) bool { return c.title == title })
+		if at < 0 {
+			at, charts = len(charts), append(charts, &chart{title: title, yLabel: cmp.Or(s.Unit, s.Metric)})
+		}
+		c := charts[at]
+		unit, color := c.timeAxis(s.Step*time.Duration(len(s.Values))), len(c.curves)
+		for i, v := range s.Values {
+			c.add(s.Name, color, point{x: float64(i+1) * float64(s.Step) / unit, y: v})
+		}
+	}
+	for _, c := range charts {
+		c.highlightLargest()
+	}
+	return charts
+}

@@ -1,0 +1,32 @@
+package sim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/lab/internal/workload"
+)
+
+// future tells the oracle what will be asked for. It replays the workload the
+// first time that it is needed, and keeps the time of every request.
+type future struct {
+	workload workload.Workload
+	times    [][]time.Duration // by object
+}
+
+// requests counts those for an object, at any node, from one time up to another.
+func (f *future) requests(key policy.Key, from, to time.Duration) int {
+	if f.times == nil {
+		f.times = make([][]time.Duration, f.workload.Objects())
+		for r, err := range f.workload.Requests() {
+			if err == nil { // The run meets the same error, and reports it.
+				f.times[r.Object] = append(f.times[r.Object], r.At)
+			}
+		}
+	}
+	times := f.times[objectOf(key)]
+	first, _ := slices.BinarySearch(times, from)
+	end, _ := slices.BinarySearch(times, to)
+	return end - first
+}

@@ -1,0 +1,157 @@
+package sim
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/lab/internal/report"
+	"github.com/tierfwd/tierfwd/lab/internal/scenario"
+)
+
+// binsPerE makes the histogram of delays exact to 1%.
+const binsPerE = 100
+
+// outcomes are counted by the time at which a request was made.
+type outcomes struct {
+	requests, answered, hits, aggregated, published, hops int
+	searches, failedSearches                              int
+	delay                                                 float64
+}
+
+func (o *outcomes) add(more outcomes) {
+	o.requests += more.requests
+	o.answered += more.answered
+	o.hits += more.hits
+	o.aggregated += more.aggregated
+	o.published += more.published
+	o.hops += more.hops
+	o.searches += more.searches
+	o.failedSearches += more.failedSearches
+	o.delay += more.delay
+}
+
+// meter holds running sums from the start of the run. A period's use is the
+// difference between two readings.
+type meter struct {
+	at                                    time.Duration
+	penalty, diskWrites, bytes, transport float64
+	storage, byteSeconds, objectSeconds   float64
+	slots, backlogSlots, virtualPenalty   float64
+}
+
+type tally struct {
+	warmup, interval, end time.Duration
+	caches                int
+	capacity              float64
+
+	measured  outcomes
+	timeline  []outcomes
+	tiers     []report.TierHits
+	delays    []int // a logarithmic histogram
+	linkBytes []float64
+
+	meter    meter
+	atWarmup meter
+	readings []meter // at the start of each interval
+	// What the tiers hold now, and what that costs a second.
+	heldBytes, heldObjects, storageRate float64
+}
+
+func (t *tally) start(u *scenario.Setup) {
+	t.warmup, t.interval, t.end = u.Scenario.Workload.Warmup, u.Interval(), u.Workload.Duration()
+	t.timeline = make([]outcomes, (t.end+t.interval-1)/t.interval)
+	t.delays = make([]int, delayBin(math.MaxInt64)+1)
+	t.linkBytes = make([]float64, len(u.Links))
+}
+
+func (t *tally) addTier(tier scenario.StoreTier) (index int) {
+	t.capacity += float64(tier.Capacity)
+	if index = slices.IndexFunc(t.tiers, func(h report.TierHits) bool { return h.Name == tier.Name }); index < 0 {
+		index, t.tiers = len(t.tiers), append(t.tiers, report.TierHits{Name: tier.Name})
+	}
+	return index
+}
+
+// read brings the sums over time up to now.
+func (t *tally) read(now time.Duration) meter {
+	seconds := (now - t.meter.at).Seconds()
+	t.meter.at = now
+	t.meter.storage += t.storageRate * seconds
+	t.meter.byteSeconds += t.heldBytes * seconds
+	t.meter.objectSeconds += t.heldObjects * seconds
+	return t.meter
+}
+
+func delayBin(d time.Duration) int { return int(math.Round(math.Log1p(float64(d)) * binsPerE)) }
+
+func (s *simulation) endWarmup() { s.tally.atWarmup = s.tally.read(s.now) }
+
+func (s *simulation) sample() {
+	t := &s.tally
+	if t.readings = append(t.readings, t.read(s.now)); s.now < t.end {
+		s.later(min(s.now+t.interval, t.end), s.sample)
+	}
+}
+
+func (s *simulation) count(r *request, o outcomes) {
+	t := &s.tally
+	t.timeline[min(int(r.made/t.interval), len(t.timeline)-1)].add(o)
+	if r.made >= t.warmup {
+		t.measured.add(o)
+	}
+}
+
+func (s *simulation) countHit(r *request, in *tier) {
+	s.count(r, outcomes{hits: 1, hops: r.hops})
+	if r.made >= s.tally.warmup {
+		s.tally.tiers[in.hits].Hits++
+	}
+}
+
+func (s *simulation) countAnswer(r *request, delay time.Duration) {
+	s.count(r, outcomes{answered: 1, delay: delay.Seconds()})
+	if r.made >= s.tally.warmup {
+		s.tally.delays[delayBin(delay)]++
+	}
+}
+
+func (s *simulation) countTransfer(p *port, bytes int64) {
+	t := &s.tally
+	t.meter.bytes += float64(bytes)
+	t.meter.transport += p.link.Cost * float64(bytes) / float64(s.Unit)
+	if s.now >= t.warmup {
+		t.linkBytes[p.Link] += float64(bytes)
+	}
+}
+
+func (s *simulation) countMove(n *node, m policy.Move) {
+	t := &s.tally
+	t.read(s.now)
+	hold := func(in *tier, sign float64) {
+		t.heldObjects += sign
+		t.heldBytes += sign * float64(m.Size)
+		t.storageRate += sign * in.StorageCost * float64(m.Size) / float64(s.Unit)
+	}
+	if m.From != policy.Nowhere {
+		hold(&n.tiers[m.From], -1)
+		t.meter.penalty += n.tiers[m.From].EvictionCost
+	}
+	if m.To != policy.Nowhere {
+		hold(&n.tiers[m.To], +1)
+		t.meter.penalty += n.tiers[m.To].AdmissionCost
+		if n.tiers[m.To].Disk {
+			t.meter.diskWrites++
+		}
+	}
+}
+
+// countSlot leaves out the slots after the last request, in which the backlog only drains.
+func (s *simulation) countSlot(backlog, penaltySoFar float64) {
+	if m := &s.tally.meter; s.now <= s.tally.end {
+		m.slots++
+		m.backlogSlots += backlog
+		m.virtualPenalty = penaltySoFar
+	}
+}

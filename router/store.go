@@ -1,0 +1,136 @@
+package router
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/internal/units"
+	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/tiers"
+	"github.com/tierfwd/tierfwd/tiers/disk"
+)
+
+// maxDefaultDisks is how many daemons of one user can do without naming a disk.
+const maxDefaultDisks = 64
+
+func (d *Router) openStore(cfg config.Config) (err error) {
+	s := cfg.Store
+	if err := checkDRAM(s.DRAM.Size); err != nil {
+		return err
+	}
+	names := s.TierNames()
+	levels := []cs.Tier{storeTier(names[0], s.DRAM, s.DRAM.Size)}
+	defer func() {
+		if err != nil { // no store has taken them
+			closeDisks(levels[1:], s)
+		}
+	}()
+	for i, c := range s.Disks {
+		level := storeTier(names[i+1], c.Tier, c.Capacity)
+		level.MaxIndex, level.WriteBudget = int64(c.MaxIndex), float64(c.WriteBudget)/(24*time.Hour).Seconds()
+		if level.Slow, err = d.openDisk(c); err != nil {
+			return err
+		}
+		levels = append(levels, level)
+	}
+	d.store, err = cs.New(cs.Config{
+		Tiers: levels,
+		Policy: func(cache *policy.Cache) (policy.Policy, error) {
+			random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
+			return policy.New(cfg.Policy, policy.Env{Cache: cache, Rand: random, Scores: d.plane.Tables()})
+		},
+		Tick:              cfg.VIP.Slot,
+		SegmentsPerObject: s.SegmentsPerObject,
+		ObjectSize:        int64(s.ObjectSize),
+		Staging:           int64(s.Staging),
+		Borrow:            int64(s.Borrow),
+		ReadTimeout:       s.ReadTimeout,
+		OnRequest:         d.plane.demand,
+		ResponseTime:      func(name ndn.Name) time.Duration { return d.forwarder.ResponseTime(name) },
+	})
+	return err
+}
+
+func closeDisks(levels []cs.Tier, s config.Store) {
+	ctx, cancel := context.WithTimeout(context.Background(), s.SaveTimeout)
+	defer cancel()
+	for _, level := range levels {
+		_ = level.Slow.Close(ctx) // nothing was written
+	}
+}
+
+func storeTier(name string, t config.Tier, capacity units.Size) cs.Tier {
+	return cs.Tier{
+		Tier: policy.Tier{
+			Name: name, Capacity: int64(capacity), ReadRate: float64(t.ReadRate),
+			AdmissionCost: t.AdmissionCost, EvictionCost: t.EvictionCost, StorageCost: t.StorageCost,
+		},
+		EmulateReadRate: float64(t.EmulateReadRate), EmulateWriteRate: float64(t.EmulateWriteRate),
+	}
+}
+
+// checkDRAM refuses now what would get the process killed once the tier fills.
+func checkDRAM(size units.Size) error {
+	if total := units.Size(hostMemory()); total > 0 && size > total {
+		return fmt.Errorf("the DRAM tier needs %s, and there is %s of memory; lower --dram or store.dram.size", size.Approx(), total.Approx())
+	}
+	return nil
+}
+
+// openDisk opens a tier. Without a path it takes the first of the user's default
+// files that no other daemon has.
+func (d *Router) openDisk(c config.Disk) (tiers.Slow, error) {
+	if c.Path != "" {
+		return d.openDiskAt(c.Path, c)
+	}
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return nil, fmt.Errorf("no folder for the disk tier: %w; give --disk PATH:SIZE or --disk off", err)
+	}
+	name := "disk.bin"
+	for n := 2; ; n++ {
+		slow, err := d.openDiskAt(filepath.Join(cache, "tierfwd", name), c)
+		switch {
+		case err == nil:
+			return slow, nil
+		case !errors.Is(err, disk.ErrInUse) || n > maxDefaultDisks:
+			return nil, fmt.Errorf("%w (this is the default disk tier: give --disk PATH:SIZE or --disk off)", err)
+		}
+		name = fmt.Sprintf("disk-%d.bin", n)
+	}
+}
+
+func (d *Router) openDiskAt(path string, c config.Disk) (tiers.Slow, error) {
+	_, err := os.Lstat(path)
+	isNew := errors.Is(err, fs.ErrNotExist)
+	d.noteNewFolders(path)
+	slow, err := disk.Open(disk.Config{Path: path, Size: int64(c.Size), WriteBudget: int64(c.WriteBudget), Logger: d.log})
+	if err != nil {
+		return nil, err
+	}
+	if d.diskPaths = append(d.diskPaths, path); isNew {
+		d.created = append(d.created, path)
+	}
+	return slow, nil
+}
+
+// noteNewFolders records the folders that making a file at path will add.
+func (d *Router) noteNewFolders(path string) {
+	at := len(d.created)
+	for dir := filepath.Dir(path); dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Lstat(dir); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		d.created = slices.Insert(d.created, at, dir)
+	}
+}
