@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
+	"github.com/tierfwd/tierfwd/fw/internal/pit"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -13,13 +16,13 @@ import (
 
 // downstream is a face that is owed the Data in hand.
 type downstream struct {
-	face  *Face
+	to    *face.Face
 	token []byte
 }
 
-func (b *batch) onData(in *Face, h *lp.Header, d *ndn.Data) {
-	if !in.local && under(d.Name, localhost) {
-		b.drop(dropScope, 1)
+func (b *batch) onData(in *face.Face, h *lp.Header, d *ndn.Data) {
+	if !in.Local() && under(d.Name, localhost) {
+		b.Drop(drop.Scope, 1)
 		return
 	}
 	if b.intercepted(in, d.Name, d.Wire) {
@@ -27,59 +30,59 @@ func (b *batch) onData(in *Face, h *lp.Header, d *ndn.Data) {
 	}
 	b.downstreams = b.downstreams[:0]
 	solicited := b.satisfy(in, d, d.Name)
-	if pit := &b.f.pit; pit.anyPrefixes.Load() > 0 {
+	if b.f.pit.AnyPrefixes() {
 		for prefix := range d.Name.Prefixes() {
-			if len(prefix) < len(d.Name) && pit.prefixes[len(prefix)%prefixSizes].Load() > 0 {
+			if len(prefix) < len(d.Name) && b.f.pit.MayHavePrefix(prefix) {
 				solicited = b.satisfy(in, d, prefix) || solicited
 			}
 		}
 	}
 	if !solicited && !b.f.cfg.Unsolicited.admits(in) {
-		b.drop(dropUnsolicited, 1)
+		b.Drop(drop.Unsolicited, 1)
 		return
 	}
 	var trail []byte
 	if !h.NoCache && !under(d.Name, management) {
-		trail = b.store.Insert(b.wall, d, b.sourceOf(in, h))
+		trail = b.store.Insert(b.Wall, d, b.sourceOf(in, h))
 	}
-	for _, to := range b.downstreams {
-		b.sendData(to.face, to.token, d.Wire, in.id, trail, h.CongestionMark)
+	for _, down := range b.downstreams {
+		b.sendData(down.to, down.token, d.Wire, in.ID(), trail, h.CongestionMark)
 	}
 	clear(b.downstreams)
 }
 
-func (u Unsolicited) admits(from *Face) bool {
-	return from.local && u&AdmitLocal != 0 || !from.local && u&AdmitNetwork != 0
+func (u Unsolicited) admits(from *face.Face) bool {
+	return from.Local() && u&AdmitLocal != 0 || !from.Local() && u&AdmitNetwork != 0
 }
 
 // satisfy ends the entries for name, which is the Data's name or a prefix of it,
 // and collects their downstreams.
-func (b *batch) satisfy(from *Face, d *ndn.Data, name ndn.Name) (solicited bool) {
-	hash := b.f.pit.hash(name)
-	s := b.f.pit.lock(hash)
+func (b *batch) satisfy(from *face.Face, d *ndn.Data, name ndn.Name) (solicited bool) {
+	hash := b.f.pit.Hash(name)
+	s := b.f.pit.Lock(hash)
 	defer s.Unlock()
 	var fullName ndn.Name
-	var next *pitEntry
-	for e := *s.chain(hash); e != nil; e = next {
-		next = e.next
+	var next *pit.Entry
+	for e := *s.Chain(hash); e != nil; e = next {
+		next = e.Next
 		want := name
 		switch {
-		case e.hash != hash, len(name) < len(d.Name) && (!e.canBePrefix || e.hasDigest):
+		case e.Hash != hash, len(name) < len(d.Name) && (!e.CanBePrefix || e.HasDigest):
 			continue
-		case e.hasDigest:
+		case e.HasDigest:
 			if fullName == nil {
 				fullName = d.FullName()
 			}
 			want = fullName
 		}
-		if !e.name.Equal(want) || !b.collect(e, from) {
+		if !e.Name.Equal(want) || !b.collect(e, from) {
 			continue
 		}
-		if out := e.outRecord(from); out != nil {
-			out.hop.succeed(b.now, b.now-out.sent, out.repeated)
+		if out := e.OutRecord(from); out != nil {
+			out.Hop.Succeed(b.Now, b.Now-out.Sent, out.Repeated)
 		}
 		// The store ends most loops. It cannot once the Data has gone stale.
-		s.remove(e, e.mustBeFresh && d.Freshness < deadNonceLifetime)
+		s.Remove(e, e.MustBeFresh && d.Freshness < pit.DeadNonceLifetime)
 		b.satisfied++
 		solicited = true
 	}
@@ -88,27 +91,27 @@ func (b *batch) satisfy(from *Face, d *ndn.Data, name ndn.Name) (solicited bool)
 
 // collect adds an entry's downstreams to those owed the Data, and reports
 // whether any was still waiting.
-func (b *batch) collect(e *pitEntry, from *Face) (waiting bool) {
+func (b *batch) collect(e *pit.Entry, from *face.Face) (waiting bool) {
 	earlier := b.downstreams // from other entries; one entry's faces all differ
-	for i := range e.in {
-		in := &e.in[i]
-		if !in.waiting(b.now) {
+	for i := range e.In {
+		in := &e.In[i]
+		if !in.Waiting(b.Now) {
 			continue
 		}
 		waiting = true
-		if in.face == from && from.linkType != AdHoc {
+		if in.Face == from && from.LinkType() != face.AdHoc {
 			continue
 		}
-		b.up.observe(b.now-in.arrived, 1)
-		if !slices.ContainsFunc(earlier, func(d downstream) bool { return d.face == in.face && bytes.Equal(d.token, in.token()) }) {
-			b.downstreams = append(b.downstreams, downstream{in.face, b.hold(in.token())})
+		b.up.observe(b.Now-in.Arrived, 1)
+		if !slices.ContainsFunc(earlier, func(d downstream) bool { return d.to == in.Face && bytes.Equal(d.token, in.Token()) }) {
+			b.downstreams = append(b.downstreams, downstream{in.Face, b.CopyToArena(in.Token())})
 		}
 	}
 	return waiting
 }
 
-func (b *batch) sendData(to *Face, token, wire []byte, from uint64, trail []byte, mark uint64) {
-	h := b.header()
+func (b *batch) sendData(to *face.Face, token, wire []byte, from uint64, trail []byte, mark uint64) {
+	h := b.Header()
 	h.Token, h.IncomingFace, h.Trail, h.CongestionMark = token, from, trail, mark
-	b.send(to, h, wire)
+	b.Send(to, h, wire)
 }

@@ -1,50 +1,57 @@
 package fw
 
 import (
+	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw/internal/choice"
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
+	"github.com/tierfwd/tierfwd/fw/internal/fib"
+	"github.com/tierfwd/tierfwd/fw/internal/pit"
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
 // forward sends a pending Interest upstream, as its strategy sees fit.
-func (b *batch) forward(s *pitShard, e *pitEntry, r *request) {
-	c := b.f.choices.of(r.interest.Name)
+func (b *batch) forward(s *pit.Shard, e *pit.Entry, r *request) {
+	c := b.f.choices.Of(r.interest.Name)
 	if r.nextHop != 0 {
-		if face := b.f.Face(r.nextHop); face != nil {
-			b.sendInterest(e, r, c, face, nil, nil)
+		if to := b.f.faces.Get(r.nextHop); to != nil {
+			b.sendInterest(e, r, c, to, nil, nil)
 		} else {
-			b.drop(dropNoRoute, 1)
+			b.Drop(drop.NoRoute, 1)
 		}
 		return
 	}
-	route := b.f.fib.lookup(r.interest)
+	route := b.f.fib.Lookup(r.interest)
 	hops := b.eligibleHops(route, r)
-	if c.kind == multicast {
-		s.markMulticast(e)
+	if c.Multicast {
+		s.MarkMulticast(e)
 		b.multicast(e, r, c, hops)
 		return
 	}
-	last := e.lastPending(b.now)
+	last := e.LastPending(b.Now)
 	switch {
 	case last != nil && b.suppressed(last, r, c):
 		b.aggregated++
-	case last == nil && c.kind == randomWalk && b.step(e, r, c):
+	case last == nil && c.Walk && b.step(e, r, c):
 	case len(hops) == 0 && last == nil:
-		b.drop(dropNoRoute, 1)
-		for i := len(e.in) - 1; i >= 0; i-- {
-			if r.resumed || e.in[i].face == r.in {
+		b.Drop(drop.NoRoute, 1)
+		for i := len(e.In) - 1; i >= 0; i-- {
+			if r.resumed || e.In[i].Face == r.in {
 				b.nackRecord(s, e, i, lp.NoRoute, 0)
 			}
 		}
 		b.endIfDeserted(s, e)
 	case len(hops) == 0:
 	case last == nil:
-		hop := b.choose(c, e.object, r.interest.Name, hops)
-		b.sendInterest(e, r, c, hop.face, hop, nil)
-		if c.kind == asf {
+		hop := b.choose(c, e.Object, r.interest.Name, hops)
+		b.sendInterest(e, r, c, hop.Face, hop, nil)
+		if c.Prober != nil {
 			b.probe(e, r, c, route, hops, hop)
 		}
 	default:
@@ -53,127 +60,142 @@ func (b *batch) forward(s *pitShard, e *pitEntry, r *request) {
 }
 
 // eligibleHops returns the route's hops that may take the Interest, cheapest first.
-func (b *batch) eligibleHops(route *route, r *request) []*nextHop {
+func (b *batch) eligibleHops(route *fib.Route, r *request) []*fib.Hop {
 	b.eligible = b.eligible[:0]
-	for i := 0; route != nil && i < len(route.hops); i++ {
-		hop := route.hops[i]
+	for i := 0; route != nil && i < len(route.Hops); i++ {
+		hop := route.Hops[i]
 		// Siblings are reached by walking. A route through one could lead back
 		// to the entry that started the walk.
-		if r.mayUse(hop.face) && (!r.walking || hop.face.options.Load().Sibling == 0) {
+		if r.mayUse(hop.Face) && (!r.walking || hop.Face.Options().Sibling == 0) {
 			b.eligible = append(b.eligible, hop)
 		}
 	}
 	return b.eligible
 }
 
-func (r *request) mayUse(out *Face) bool {
+func (r *request) mayUse(out *face.Face) bool {
 	i := r.interest
 	switch {
-	case out == r.in && out.linkType != AdHoc:
+	case out == r.in && out.LinkType() != face.AdHoc:
 		return false
-	case out.local:
+	case out.Local():
 		return true
 	case i.HasHopLimit && i.HopLimit == 0, under(i.Name, localhost):
 		return false
 	}
-	return r.in.local || !under(i.Name, localhop)
+	return r.in.Local() || !under(i.Name, localhop)
 }
 
 // aggregationTime is the least time for which a new downstream joins a pending
-// Interest under our own strategies. Queues on a loaded link outlast NFD's
+// Interest under a strategy that aggregates. Queues on a loaded link outlast NFD's
 // suppression, and asking again would send the Data over that link twice.
 const aggregationTime = time.Second
 
 // suppressed reports whether the Interest can wait for the one already sent.
-func (b *batch) suppressed(last *outRecord, r *request, c *choice) bool {
-	wait := last.suppression
-	if c.kind > asf && !r.retransmitted && last.hop != nil && !last.hop.failing(b.now) {
-		wait = max(aggregationTime, 4*last.hop.responseTime(b.now, measurementLifetime))
+func (b *batch) suppressed(last *pit.OutRecord, r *request, c *choice.Choice) bool {
+	wait := last.Suppression
+	if c.Aggregate && !r.retransmitted && last.Hop != nil && !last.Hop.Failing(b.Now) {
+		wait = max(aggregationTime, 4*last.Hop.ResponseTime(b.Now, fib.MeasurementLifetime))
 	}
-	return b.now-last.sent < wait
+	return b.Now-last.Sent < wait
+}
+
+func segmentOf(name ndn.Name) uint64 {
+	_, last := name.Split()
+	segment, _ := last.Number(ndn.TypeSegment)
+	return segment
 }
 
 // choose picks the hop for an Interest that is not pending upstream.
-func (b *batch) choose(c *choice, object policy.Key, name ndn.Name, hops []*nextHop) *nextHop {
+func (b *batch) choose(c *choice.Choice, object policy.Key, name ndn.Name, hops []*fib.Hop) *fib.Hop {
 	if len(hops) == 1 {
 		return hops[0]
 	}
-	if c.kind != vip && c.kind != leastResponseTime {
-		return b.rank(c, object, hops)
+	if !c.PinObject {
+		return b.rank(c, object, name, hops)
 	}
 	segment := segmentOf(name)
-	if face := b.f.pins.face(object, segment, b.now); face != 0 {
+	if face := b.f.pins.Face(object, segment, b.Now); face != 0 {
 		for _, hop := range hops {
-			if hop.face.id == face && !hop.failing(b.now) {
+			if hop.Face.ID() == face && !hop.Failing(b.Now) {
 				return hop
 			}
 		}
 	}
-	hop := b.rank(c, object, hops)
-	b.f.pins.set(object, segment, hop.face.id, b.now)
+	hop := b.rank(c, object, name, hops)
+	b.f.pins.Set(object, segment, hop.Face.ID(), b.Now)
 	return hop
 }
 
-// rank returns the hop that the strategy likes best. It changes nothing.
-func (b *batch) rank(c *choice, object policy.Key, hops []*nextHop) *nextHop {
-	switch c.kind {
-	case asf:
-		return rankASF(c, hops, b.now)
-	case vip:
-		return hops[strategy.VIP(b.view(c, object, hops))]
-	case leastResponseTime:
-		return hops[strategy.LeastResponseTime(b.view(c, object, hops))]
-	}
-	return hops[strategy.BestRoute(b.view(c, object, hops))]
+// rank returns the hop that the strategy likes best.
+func (b *batch) rank(c *choice.Choice, object policy.Key, name ndn.Name, hops []*fib.Hop) *fib.Hop {
+	return hops[c.Choose(b.ask(object, name), b.view(c, object, hops))]
 }
 
-// view describes the hops to the pure choices. Like NFD's, best-route does not
-// learn from time-outs.
-func (b *batch) view(c *choice, object policy.Key, hops []*nextHop) []strategy.Hop {
+func (b *batch) ask(object policy.Key, name ndn.Name) *strategy.Request {
+	b.question = strategy.Request{Name: name, Object: uint64(object), Now: b.Now, Random: rand.Uint64()}
+	return &b.question
+}
+
+// view describes the hops to a strategy.
+func (b *batch) view(c *choice.Choice, object policy.Key, hops []*fib.Hop) []strategy.Hop {
 	b.views = b.views[:0]
 	for _, hop := range hops {
-		v := strategy.Hop{Cost: hop.cost, ResponseTime: hop.responseTime(b.now, measurementLifetime), Down: hop.face.down()}
-		if c.kind != bestRoute {
-			v.Down = hop.failing(b.now)
+		v := strategy.Hop{
+			ID: hop.Face.ID(), Cost: hop.Cost, ResponseTime: hop.ResponseTime(b.Now, c.MeasurementLifetime), Tried: hop.Tried(),
+			Down: hop.Face.Down() || c.MaxFailures > 0 && hop.FailedTimes(int32(c.MaxFailures), b.Now, c.FailureLifetime),
 		}
-		if flow := b.f.cfg.Flow; flow != nil && c.kind == vip {
-			v.Flow = flow(object, hop.face.id)
+		if flow := b.f.cfg.Flow; flow != nil && c.UsesFlows {
+			v.Flow = flow(object, hop.Face.ID())
 		}
 		b.views = append(b.views, v)
 	}
 	return b.views
 }
 
+// probe copies the Interest to one other hop, once a probing interval. A new
+// nonce keeps the copies from looking like a loop where their paths meet.
+func (b *batch) probe(e *pit.Entry, r *request, c *choice.Choice, route *fib.Route, hops []*fib.Hop, chosen *fib.Hop) {
+	if len(hops) < 2 || !route.ProbeDue(b.Now, c.Prober.ProbeInterval()) {
+		return
+	}
+	others := slices.DeleteFunc(hops, func(hop *fib.Hop) bool { return hop == chosen })
+	hop := others[c.Probe(b.ask(e.Object, e.Name), b.view(c, e.Object, others))]
+	r.interest.Nonce = rand.Uint32()
+	r.wire = b.CommitArena(r.interest.AppendForwarded(b.Arena))
+	b.sendInterest(e, r, c, hop.Face, hop, nil)
+}
+
 // resend forwards an Interest that is already pending: to a hop not yet asked,
 // or else to the one asked longest ago.
-func (b *batch) resend(e *pitEntry, r *request, c *choice, hops []*nextHop, last *outRecord) {
+func (b *batch) resend(e *pit.Entry, r *request, c *choice.Choice, hops []*fib.Hop, last *pit.OutRecord) {
 	if r.retransmitted {
-		last.hop.fail(b.now)
+		last.Hop.Fail(b.Now)
 	}
-	var oldest *outRecord
-	var hop *nextHop
+	var oldest *pit.OutRecord
+	var hop *fib.Hop
 	unused := hops[:0]
 	for _, h := range hops {
-		switch out := e.outRecord(h.face); {
-		case out == nil || out.expires <= b.now:
+		switch out := e.OutRecord(h.Face); {
+		case out == nil || out.Expires <= b.Now:
 			unused = append(unused, h)
-		case oldest == nil || out.sent < oldest.sent:
+		case oldest == nil || out.Sent < oldest.Sent:
 			oldest, hop = out, h
 		}
 	}
 	if len(unused) > 0 {
-		if next := b.rank(c, e.object, unused); hop == nil || !next.face.down() || hop.face.down() {
+		if next := b.rank(c, e.Object, e.Name, unused); hop == nil || !next.Face.Down() || hop.Face.Down() {
 			hop = next
 		}
 	}
-	b.sendInterest(e, r, c, hop.face, hop, nil)
+	b.sendInterest(e, r, c, hop.Face, hop, nil)
 }
 
 // retry answers a Nack by asking a hop not yet asked, and reports whether there
-// was one. Like NFD's, best-route leaves that to the consumer.
-func (b *batch) retry(s *pitShard, e *pitEntry) bool {
-	c := b.f.choices.of(e.name)
-	if c.kind == bestRoute || e.lastPending(b.now) != nil {
+// was one.
+func (b *batch) retry(s *pit.Shard, e *pit.Entry) bool {
+	c := b.f.choices.Of(e.Name)
+	if !c.RetryAfterNack || e.LastPending(b.Now) != nil {
 		return false
 	}
 	r := b.replay(s, e)
@@ -181,26 +203,26 @@ func (b *batch) retry(s *pitShard, e *pitEntry) bool {
 		return false
 	}
 	unused := b.eligible[:0]
-	for _, hop := range b.eligibleHops(b.f.fib.lookup(r.interest), r) {
-		if e.outRecord(hop.face) == nil && e.inRecord(hop.face) == nil && !hop.face.down() {
+	for _, hop := range b.eligibleHops(b.f.fib.Lookup(r.interest), r) {
+		if e.OutRecord(hop.Face) == nil && e.InRecord(hop.Face) == nil && !hop.Face.Down() {
 			unused = append(unused, hop)
 		}
 	}
 	if len(unused) == 0 {
 		return false
 	}
-	hop := b.rank(c, e.object, unused)
-	b.f.pins.set(e.object, segmentOf(e.name), hop.face.id, b.now)
-	b.sendInterest(e, r, c, hop.face, hop, nil)
+	hop := b.rank(c, e.Object, e.Name, unused)
+	b.f.pins.Set(e.Object, segmentOf(e.Name), hop.Face.ID(), b.Now)
+	b.sendInterest(e, r, c, hop.Face, hop, nil)
 	return true
 }
 
 // multicast sends to every hop that was not asked a moment ago. With no hop the
 // Interest stays pending, and onNewNextHop sends it.
-func (b *batch) multicast(e *pitEntry, r *request, c *choice, hops []*nextHop) {
+func (b *batch) multicast(e *pit.Entry, r *request, c *choice.Choice, hops []*fib.Hop) {
 	for _, hop := range hops {
-		if out := e.outRecord(hop.face); out == nil || !r.resumed && b.now-out.sent >= out.suppression {
-			b.sendInterest(e, r, c, hop.face, hop, nil)
+		if out := e.OutRecord(hop.Face); out == nil || !r.resumed && b.Now-out.Sent >= out.Suppression {
+			b.sendInterest(e, r, c, hop.Face, hop, nil)
 		}
 	}
 }
@@ -208,44 +230,44 @@ func (b *batch) multicast(e *pitEntry, r *request, c *choice, hops []*nextHop) {
 // onNewNextHop gives a producer that has just registered the multicast
 // Interests that were waiting.
 func (f *Forwarder) onNewNextHop(prefix ndn.Name) {
-	if f.pit.multicasts.Load() == 0 {
+	if !f.pit.AnyMulticast() {
 		return
 	}
 	b := f.batches.Get().(*batch)
-	b.begin()
-	f.pit.each(func(s *pitShard, e *pitEntry) {
-		if !e.multicast || !e.name.HasPrefix(prefix) {
+	b.Begin()
+	f.pit.Each(func(s *pit.Shard, e *pit.Entry) {
+		if !e.Multicast || !e.Name.HasPrefix(prefix) {
 			return
 		}
 		if r := b.replay(s, e); r != nil {
-			b.multicast(e, r, f.choices.of(e.name), b.eligibleHops(f.fib.lookup(r.interest), r))
+			b.multicast(e, r, f.choices.Of(e.Name), b.eligibleHops(f.fib.Lookup(r.interest), r))
 		}
 	})
-	b.flush()
+	b.Flush()
 	f.batches.Put(b)
 }
 
 // sendInterest sends to one upstream and notes it in the entry. hop is nil if no
 // route chose the face.
-func (b *batch) sendInterest(e *pitEntry, r *request, c *choice, face *Face, hop *nextHop, walk []byte) {
+func (b *batch) sendInterest(e *pit.Entry, r *request, c *choice.Choice, to *face.Face, hop *fib.Hop, walk []byte) {
 	var suppression time.Duration
-	out := e.outRecord(face)
+	out := e.OutRecord(to)
 	if out != nil {
-		suppression = out.suppression
+		suppression = out.Suppression
 	}
-	if last := e.lastPending(b.now); last != nil && c.kind != multicast {
-		suppression = last.suppression
+	if last := e.LastPending(b.Now); last != nil && !c.Multicast {
+		suppression = last.Suppression
 	}
 	repeated := out != nil
 	if !repeated {
-		e.out = append(e.out, outRecord{})
-		out = &e.out[len(e.out)-1]
+		e.Out = append(e.Out, pit.OutRecord{})
+		out = &e.Out[len(e.Out)-1]
 	}
-	*out = outRecord{
-		face: face, hop: hop, sent: b.now, expires: b.now + min(r.interest.Lifetime, maxLifetime),
-		suppression: c.nextSuppression(suppression), nonce: r.interest.Nonce, repeated: repeated,
+	*out = pit.OutRecord{
+		Face: to, Hop: hop, Sent: b.Now, Expires: b.Now + min(r.interest.Lifetime, pit.MaxLifetime),
+		Suppression: c.NextSuppression(suppression), Nonce: r.interest.Nonce, Repeated: repeated,
 	}
-	h := b.header()
-	h.IncomingFace, h.CongestionMark, h.Trail, h.Walk = r.in.id, r.mark, r.trail, walk
-	b.send(face, h, r.wire)
+	h := b.Header()
+	h.IncomingFace, h.CongestionMark, h.Trail, h.Walk = r.in.ID(), r.mark, r.trail, walk
+	b.Send(to, h, r.wire)
 }

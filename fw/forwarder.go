@@ -1,4 +1,5 @@
-// Package fw is the NDN forwarder: faces, pipelines, PIT, FIB and strategies.
+// Package fw is the NDN forwarder. It holds the pipelines; the faces, listeners and
+// tables are in the packages below it, and the strategies in package strategy.
 //
 // The goroutine that reads a face carries a whole batch through the pipelines
 // (interest.go, data.go, nack.go), then flushes each face that it wrote to once.
@@ -10,18 +11,21 @@ package fw
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
 	"github.com/tierfwd/tierfwd/cs/policy"
-	"github.com/tierfwd/tierfwd/fw/internal/transport"
+	"github.com/tierfwd/tierfwd/fw/internal/channel"
+	"github.com/tierfwd/tierfwd/fw/internal/choice"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
+	"github.com/tierfwd/tierfwd/fw/internal/fib"
+	"github.com/tierfwd/tierfwd/fw/internal/pit"
+	"github.com/tierfwd/tierfwd/fw/internal/prefix"
+	"github.com/tierfwd/tierfwd/fw/internal/task"
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -38,13 +42,13 @@ const (
 
 // Errors that callers can tell apart with errors.Is.
 var (
-	ErrClosed        = errors.New("the forwarder is closed")
-	ErrBadURI        = errors.New("malformed face URI")
-	ErrUnsupported   = errors.New("unsupported")
-	ErrFaceExists    = errors.New("the face exists")
+	ErrClosed        = face.ErrClosed
+	ErrBadURI        = channel.ErrBadURI
+	ErrUnsupported   = face.ErrUnsupported
+	ErrFaceExists    = face.ErrExists
 	ErrNoFace        = errors.New("no such face")
-	ErrLimit         = errors.New("limit reached")
-	ErrPrefixTooLong = errors.New("a prefix may have at most 32 components")
+	ErrLimit         = face.ErrLimit
+	ErrPrefixTooLong = prefix.ErrTooLong
 )
 
 // Unsolicited says from which faces Data that nobody asked for is stored.
@@ -90,6 +94,8 @@ type Config struct {
 	// DefaultHopLimit, if not 0, is given to Interests that have none.
 	DefaultHopLimit uint8
 
+	// Strategies can be chosen by name, beside the built-in ones.
+	Strategies []strategy.Type
 	// Flow is the VIP flow of an object towards a face, for the vip strategy.
 	// It runs on the packet path and must not wait.
 	Flow func(object policy.Key, face uint64) float64
@@ -129,23 +135,16 @@ type Forwarder struct {
 	cfg     Config
 	started time.Time
 	walker  *strategy.Walker
-	budget  transport.Budget
 	batches sync.Pool // for packets that no reading goroutine carries
+	tasks   *task.Group
 
-	pit      pit
-	fib      fib
-	choices  choices
-	pins     pins
-	faces    faceTable
-	siblings atomic.Pointer[[]*Face]
+	pit      pit.Table
+	fib      *fib.Table
+	choices  *choice.Table
+	pins     fib.Pins
+	faces    *face.Table
+	channels *channel.Set
 	counters counters
-
-	ctx     context.Context
-	cancel  context.CancelFunc
-	mu      sync.Mutex // guards what follows, and the start of goroutines
-	running sync.WaitGroup
-	// channels are the listeners.
-	channels []*channel
 }
 
 // New starts a forwarder with no listeners and no routes.
@@ -157,28 +156,25 @@ func New(cfg Config) (*Forwarder, error) {
 	if err != nil {
 		return nil, fmt.Errorf("walk: %w", err)
 	}
-	f := &Forwarder{cfg: cfg, started: time.Now(), walker: walker}
-	f.budget.PerConn, f.budget.Total = cfg.FaceQueue, cfg.TotalQueue
-	f.ctx, f.cancel = context.WithCancel(context.Background())
-	f.batches.New = func() any { return f.newBatch() }
-	f.pit.init(cfg.MaxPITEntries)
-	f.fib.init()
-	f.choices.init()
-	f.initFaces()
-	cfg.Store.OnRead(f.onDiskRead)
-	f.spawn(f.runTimers)
-	return f, nil
-}
-
-// spawn runs work until Close, and reports false if that has already come.
-func (f *Forwarder) spawn(work func()) bool {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.ctx.Err() != nil {
-		return false
+	f := &Forwarder{
+		cfg: cfg, started: time.Now(), walker: walker, tasks: task.NewGroup(),
+		fib: fib.New(cfg.MaxFIBEntries), choices: choice.NewTable(cfg.Strategies),
 	}
-	f.running.Go(work)
-	return true
+	f.batches.New = func() any { return f.newBatch() }
+	f.pit.Init(cfg.MaxPITEntries)
+	f.faces = face.NewTable(face.Config{
+		Logger: cfg.Logger, Started: f.started, MaxFaces: cfg.MaxFaces, IdleTimeout: cfg.UDPIdleTimeout,
+		Drops: &f.counters.drops, Tasks: f.tasks, OnClose: f.fib.RemoveFace,
+		NewBatch: func() *face.Batch { return &f.newBatch().Batch },
+	})
+	f.channels = channel.NewSet(channel.Config{
+		Logger: cfg.Logger, Faces: f.faces, Drops: &f.counters.drops, Tasks: f.tasks,
+		MaxFaces: cfg.MaxFaces, FaceQueue: cfg.FaceQueue, TotalQueue: cfg.TotalQueue, UDPMTU: cfg.UDPMTU,
+		NoOffload: cfg.NoOffload, NoCongestionMarking: cfg.NoCongestionMarking,
+	})
+	cfg.Store.OnRead(f.onDiskRead)
+	f.tasks.Go(f.runTimers)
+	return f, nil
 }
 
 // sweepInterval is how late an expired entry may be freed. Packets check the
@@ -190,12 +186,12 @@ func (f *Forwarder) runTimers() {
 	defer ticker.Stop()
 	for {
 		select {
-		case <-f.ctx.Done():
+		case <-f.tasks.Context().Done():
 			return
 		case <-ticker.C:
 			now := time.Now()
-			f.counters.unsatisfied.Add(f.pit.sweep(now.Sub(f.started)))
-			f.sweepFaces(now)
+			f.counters.unsatisfied.Add(f.pit.Sweep(now.Sub(f.started)))
+			f.faces.Sweep(now)
 		}
 	}
 }
@@ -203,26 +199,11 @@ func (f *Forwarder) runTimers() {
 // Close closes every listener and face, and waits for their goroutines. It
 // leaves the store open.
 func (f *Forwarder) Close() error {
-	f.mu.Lock()
-	f.cancel()
-	channels := f.channels
-	f.channels = nil
-	f.mu.Unlock()
-
-	var errs []error
-	for _, ch := range channels {
-		errs = append(errs, closeAll(ch.closers))
+	f.tasks.Stop()
+	err := f.channels.Close()
+	for _, face := range f.faces.List() {
+		face.Close("the forwarder is stopping")
 	}
-	for _, face := range f.Faces() {
-		face.close("the forwarder is stopping")
-	}
-	f.running.Wait()
-	return errors.Join(errs...)
-}
-
-func closeAll(closers []io.Closer) (err error) {
-	for _, c := range closers {
-		err = errors.Join(err, c.Close())
-	}
+	f.tasks.Wait()
 	return err
 }

@@ -5,6 +5,9 @@ import (
 	"slices"
 
 	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
+	"github.com/tierfwd/tierfwd/fw/internal/pit"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -28,7 +31,7 @@ func under(name ndn.Name, prefix string) bool {
 
 // request is an Interest on its way upstream.
 type request struct {
-	in       *Face
+	in       *face.Face
 	interest *ndn.Interest
 	// wire is the Interest as it is forwarded. It lasts until the flush.
 	wire         []byte
@@ -44,25 +47,25 @@ type request struct {
 	walking bool
 }
 
-func (b *batch) onInterest(in *Face, h *lp.Header, i *ndn.Interest) {
-	if why := admit(in, h, i); why != noDrop {
-		b.drop(why, 1)
+func (b *batch) onInterest(in *face.Face, h *lp.Header, i *ndn.Interest) {
+	if why := admit(in, h, i); why != drop.None {
+		b.Drop(why, 1)
 		return
 	}
 	if b.intercepted(in, i.Name, i.Wire) {
 		return
 	}
 	source := b.sourceOf(in, h)
-	if len(h.Walk) > 0 && in.options.Load().Neighbor {
+	if len(h.Walk) > 0 && in.Options().Neighbor {
 		b.walk, source.Walk = b.f.walker.Resume(h.Walk)
 	}
 	hit := cs.Hit{State: cs.Miss}
 	if !under(i.Name, management) {
-		hit = b.store.Lookup(b.wall, i, source)
+		hit = b.store.Lookup(b.Wall, i, source)
 	}
 	if hit.State == cs.Ready {
 		b.hits++
-		b.sendData(in, h.Token, hit.Wire, storeFaceID, hit.Trail, 0)
+		b.sendData(in, h.Token, hit.Wire, face.StoreID, hit.Trail, 0)
 		return
 	}
 	r := &b.request
@@ -71,32 +74,32 @@ func (b *batch) onInterest(in *Face, h *lp.Header, i *ndn.Interest) {
 	b.pend(r, &hit)
 }
 
-func admit(in *Face, h *lp.Header, i *ndn.Interest) dropReason {
+func admit(in *face.Face, h *lp.Header, i *ndn.Interest) drop.Reason {
 	switch {
 	case i.HasHopLimit && i.HopLimit == 0:
-		return dropHopLimit
-	case !in.local && under(i.Name, localhost):
-		return dropScope
-	case h.NextHopFace != 0 && !in.options.Load().LocalFields:
-		return dropScope
+		return drop.HopLimit
+	case !in.Local() && under(i.Name, localhost):
+		return drop.Scope
+	case h.NextHopFace != 0 && !in.Options().LocalFields:
+		return drop.Scope
 	}
-	return noDrop
+	return drop.None
 }
 
-func (b *batch) intercepted(in *Face, name ndn.Name, packet []byte) bool {
+func (b *batch) intercepted(in *face.Face, name ndn.Name, packet []byte) bool {
 	cfg := &b.f.cfg
 	if cfg.Intercept == nil || !name.HasPrefix(cfg.InterceptPrefix) {
 		return false
 	}
-	cfg.Intercept(in.id, packet)
+	cfg.Intercept(in.ID(), packet)
 	return true
 }
 
 // sourceOf tells the store where a packet came from. Hop-by-hop state is
 // believed from configured neighbours only.
-func (b *batch) sourceOf(in *Face, h *lp.Header) *cs.Source {
-	o := in.options.Load()
-	b.source = cs.Source{Face: in.id, Neighbor: in.vip.Load(), LinkCost: o.TransportCost}
+func (b *batch) sourceOf(in *face.Face, h *lp.Header) *cs.Source {
+	o := in.Options()
+	b.source = cs.Source{Face: in.ID(), Neighbor: in.ExchangesVIPs(), LinkCost: o.TransportCost}
 	if o.Neighbor {
 		b.source.Trail = h.Trail
 	}
@@ -121,7 +124,7 @@ func (b *batch) edit(i *ndn.Interest) []byte {
 	if !changed {
 		return i.Wire
 	}
-	return b.keep(i.AppendForwarded(b.arena))
+	return b.CommitArena(i.AppendForwarded(b.Arena))
 }
 
 func hintReached(i *ndn.Interest, regions []ndn.Name) bool {
@@ -139,33 +142,33 @@ func (b *batch) pend(r *request, hit *cs.Hit) {
 	if r.walking {
 		walk = b.walk.ID
 	}
-	hash := b.f.pit.hash(withoutDigest(i.Name))
-	s := b.f.pit.lock(hash)
+	hash := b.f.pit.Hash(pit.WithoutDigest(i.Name))
+	s := b.f.pit.Lock(hash)
 	defer s.Unlock()
 
-	e, variants := s.find(hash, i, walk)
+	e, variants := s.Find(hash, i, walk)
 	if e != nil {
-		s.prune(e, b.now)
-		r.retransmitted = e.inRecord(r.in) != nil
+		s.Prune(e, b.Now)
+		r.retransmitted = e.InRecord(r.in) != nil
 	}
 	switch {
-	case e != nil && e.loops(r.in, i.Nonce), s.dead.has(hash, i.Nonce):
-		b.refuse(r, dropLoop, lp.Duplicate)
+	case e != nil && e.Loops(r.in, i.Nonce), s.Dead(hash, i.Nonce):
+		b.refuse(r, drop.Loop, lp.Duplicate)
 		return
-	case variants >= maxVariants, !s.admits(r.in, len(r.token)+len(r.wire)):
-		b.refuse(r, dropPITFull, lp.Congestion)
+	case variants >= pit.MaxVariants, !s.Admits(r.in, len(r.token)+len(r.wire)):
+		b.refuse(r, drop.PITFull, lp.Congestion)
 		return
 	case e == nil:
-		e = s.insert(hash, i, walk)
+		e = s.Insert(hash, i, walk)
 	}
-	e.object = hit.Object
-	s.record(e, r, b.now)
+	e.Object = hit.Object
+	s.Record(e, r.in, r.token, r.wire, i, b.Now)
 
 	if hit.State == cs.Miss && !r.retransmitted && !under(i.Name, management) {
-		r.trail = b.store.Missed(b.wall, i, &b.source)
+		r.trail = b.store.Missed(b.Wall, i, &b.source)
 	}
 	switch {
-	case e.reading != 0: // onDiskRead resumes it
+	case e.Reading != 0: // onDiskRead resumes it
 		if hit.State == cs.OnDisk {
 			b.store.Join()
 		}
@@ -176,25 +179,19 @@ func (b *batch) pend(r *request, hit *cs.Hit) {
 }
 
 // refuse turns away an Interest that has no in-record.
-func (b *batch) refuse(r *request, why dropReason, reason lp.NackReason) {
-	b.drop(why, 1)
-	if reason != lp.Duplicate || b.f.choices.of(r.interest.Name).kind != multicast {
+func (b *batch) refuse(r *request, why drop.Reason, reason lp.NackReason) {
+	b.Drop(why, 1)
+	if reason != lp.Duplicate || !b.f.choices.Of(r.interest.Name).Multicast {
 		b.sendNack(r.in, r.token, r.wire, reason)
 	}
 }
 
-// A ticket names a parked entry: the low half of its hash, which finds its shard
-// and chain, under a serial number.
-const ticketHashBits = 32
-
 // park starts a disk read, and reports whether the store took it.
-func (b *batch) park(s *pitShard, e *pitEntry, i *ndn.Interest) bool {
-	s.tickets++
-	ticket := s.tickets<<(ticketHashBits+1) | 1<<ticketHashBits | e.hash&(1<<ticketHashBits-1)
-	if b.store.Fetch(i, ticket) {
-		e.reading = ticket
+func (b *batch) park(s *pit.Shard, e *pit.Entry, i *ndn.Interest) bool {
+	if ticket := s.NewTicket(e); b.store.Fetch(i, ticket) {
+		e.Reading = ticket
 	}
-	return e.reading != 0
+	return e.Reading != 0
 }
 
 // onDiskRead takes up the Interests that waited for a read. One whose read
@@ -203,55 +200,55 @@ func (f *Forwarder) onDiskRead(store *cs.Batch, tickets []uint64) {
 	b := f.batches.Get().(*batch)
 	own := b.store
 	b.store = store
-	b.begin()
+	b.Begin()
 	for _, ticket := range tickets {
-		s := f.pit.lock(ticket)
-		for e := *s.chain(ticket); e != nil; e = e.next {
-			if e.reading == ticket {
+		s := f.pit.Lock(ticket)
+		for e := *s.Chain(ticket); e != nil; e = e.Next {
+			if e.Reading == ticket {
 				b.resume(s, e)
 				break
 			}
 		}
 		s.Unlock()
 	}
-	b.flush()
+	b.Flush()
 	b.store = own
 	f.batches.Put(b)
 }
 
-func (b *batch) resume(s *pitShard, e *pitEntry) {
-	e.reading = 0
+func (b *batch) resume(s *pit.Shard, e *pit.Entry) {
+	e.Reading = 0
 	r := b.replay(s, e)
 	if r == nil {
 		return
 	}
-	hit := b.store.Resume(b.wall, r.interest)
+	hit := b.store.Resume(b.Wall, r.interest)
 	if hit.State != cs.Ready {
 		b.forward(s, e, r)
 		return
 	}
-	for i := range e.in {
-		in := &e.in[i]
-		b.disk.observe(b.now-in.arrived, 1)
-		b.sendData(in.face, in.token(), hit.Wire, storeFaceID, hit.Trail, 0)
+	for i := range e.In {
+		in := &e.In[i]
+		b.disk.observe(b.Now-in.Arrived, 1)
+		b.sendData(in.Face, in.Token(), hit.Wire, face.StoreID, hit.Trail, 0)
 	}
 	b.satisfied++
-	s.remove(e, false)
+	s.Remove(e, false)
 }
 
 // replay rebuilds the request of the downstream that will wait longest. It
 // returns nil if none waits.
-func (b *batch) replay(s *pitShard, e *pitEntry) *request {
-	if s.prune(e, b.now); len(e.in) == 0 {
+func (b *batch) replay(s *pit.Shard, e *pit.Entry) *request {
+	if s.Prune(e, b.Now); len(e.In) == 0 {
 		return nil
 	}
-	in := &e.in[0]
-	for i := range e.in {
-		if e.in[i].expires > in.expires {
-			in = &e.in[i]
+	in := &e.In[0]
+	for i := range e.In {
+		if e.In[i].Expires > in.Expires {
+			in = &e.In[i]
 		}
 	}
-	b.request = request{in: in.face, interest: &b.interest, wire: b.hold(in.interest()), resumed: true, walking: e.walk != 0}
+	b.request = request{in: in.Face, interest: &b.interest, wire: b.CopyToArena(in.Interest()), resumed: true, walking: e.Walk != 0}
 	if b.interest.Decode(b.request.wire) != nil {
 		return nil
 	}

@@ -1,6 +1,9 @@
 package fw
 
 import (
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
+	"github.com/tierfwd/tierfwd/fw/internal/pit"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -8,44 +11,44 @@ import (
 // The path of a Nack: find the out-record that it answers, let the strategy try
 // elsewhere, and once no upstream is left pass it on to the downstreams.
 
-func (b *batch) onNack(in *Face, reason lp.NackReason, i *ndn.Interest) {
-	hash := b.f.pit.hash(withoutDigest(i.Name))
-	s := b.f.pit.lock(hash)
+func (b *batch) onNack(in *face.Face, reason lp.NackReason, i *ndn.Interest) {
+	hash := b.f.pit.Hash(pit.WithoutDigest(i.Name))
+	s := b.f.pit.Lock(hash)
 	defer s.Unlock()
-	for e := *s.chain(hash); e != nil && in.linkType == PointToPoint; e = e.next {
-		out := e.outRecord(in)
-		if out == nil || out.nacked || out.nonce != i.Nonce || !e.asks(i) {
+	for e := *s.Chain(hash); e != nil && in.LinkType() == face.PointToPoint; e = e.Next {
+		out := e.OutRecord(in)
+		if out == nil || out.Nacked || out.Nonce != i.Nonce || !e.Asks(i) {
 			continue
 		}
-		out.nacked, out.reason = true, reason
+		out.Nacked, out.Reason = true, reason
 		if reason != lp.Duplicate {
-			out.hop.fail(b.now)
+			out.Hop.Fail(b.Now)
 		}
-		if !e.multicast && !b.retry(s, e) {
-			b.passNack(s, e, in.id)
+		if !e.Multicast && !b.retry(s, e) {
+			b.passNack(s, e, in.ID())
 		}
 		return
 	}
-	b.drop(dropStrayNack, 1)
+	b.Drop(drop.StrayNack, 1)
 }
 
 // passNack tells the downstreams what cannot be had any more.
-func (b *batch) passNack(s *pitShard, e *pitEntry, from uint64) {
-	var pending *Face
+func (b *batch) passNack(s *pit.Shard, e *pit.Entry, from uint64) {
+	var pending *face.Face
 	var reason lp.NackReason
-	for i := range e.out {
-		switch out := &e.out[i]; {
-		case out.pending(b.now) && pending != nil:
+	for i := range e.Out {
+		switch out := &e.Out[i]; {
+		case out.Pending(b.Now) && pending != nil:
 			return
-		case out.pending(b.now):
-			pending = out.face
-		case out.nacked && out.reason != 0 && (reason == 0 || out.reason < reason):
-			reason = out.reason
+		case out.Pending(b.Now):
+			pending = out.Face
+		case out.Nacked && out.Reason != 0 && (reason == 0 || out.Reason < reason):
+			reason = out.Reason
 		}
 	}
 	// If the one upstream left also waits for us, only a Nack frees the two.
-	for i := len(e.in) - 1; i >= 0; i-- {
-		if pending == nil || e.in[i].face == pending {
+	for i := len(e.In) - 1; i >= 0; i-- {
+		if pending == nil || e.In[i].Face == pending {
 			b.nackRecord(s, e, i, reason, from)
 		}
 	}
@@ -53,30 +56,30 @@ func (b *batch) passNack(s *pitShard, e *pitEntry, from uint64) {
 }
 
 // nackRecord returns in-record i's own Interest to it, and removes the record.
-func (b *batch) nackRecord(s *pitShard, e *pitEntry, i int, reason lp.NackReason, from uint64) {
-	if in := &e.in[i]; in.waiting(b.now) {
-		b.sendNackFrom(in.face, in.token(), b.hold(in.interest()), reason, from)
+func (b *batch) nackRecord(s *pit.Shard, e *pit.Entry, i int, reason lp.NackReason, from uint64) {
+	if in := &e.In[i]; in.Waiting(b.Now) {
+		b.sendNackFrom(in.Face, in.Token(), b.CopyToArena(in.Interest()), reason, from)
 	}
-	s.forget(e, i)
+	s.Forget(e, i)
 }
 
-func (b *batch) endIfDeserted(s *pitShard, e *pitEntry) {
-	if len(e.in) == 0 {
-		s.remove(e, true)
+func (b *batch) endIfDeserted(s *pit.Shard, e *pit.Entry) {
+	if len(e.In) == 0 {
+		s.Remove(e, true)
 		b.f.counters.unsatisfied.Add(1)
 	}
 }
 
-func (b *batch) sendNack(to *Face, token, interest []byte, reason lp.NackReason) {
+func (b *batch) sendNack(to *face.Face, token, interest []byte, reason lp.NackReason) {
 	b.sendNackFrom(to, token, interest, reason, 0)
 }
 
 // sendNackFrom is silent on a face with many peers, where one Nack would kill an
 // Interest that another could answer.
-func (b *batch) sendNackFrom(to *Face, token, interest []byte, reason lp.NackReason, from uint64) {
-	if to.linkType == PointToPoint {
-		h := b.header()
+func (b *batch) sendNackFrom(to *face.Face, token, interest []byte, reason lp.NackReason, from uint64) {
+	if to.LinkType() == face.PointToPoint {
+		h := b.Header()
 		h.Token, h.Nack, h.Reason, h.IncomingFace = token, true, reason, from
-		b.send(to, h, interest)
+		b.Send(to, h, interest)
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -94,7 +95,7 @@ func twoHosts(t *testing.T) (near, far *host) {
 
 func (h *host) fetchOver(face *Face) {
 	h.t.Helper()
-	must(0, h.SetNextHops(ndn.MustParseName("/p"), []NextHop{{Face: face.id}}))
+	must(0, h.SetNextHops(ndn.MustParseName("/p"), []NextHop{{Face: face.ID()}}))
 	h.fetch(5)
 }
 
@@ -132,6 +133,6 @@ func TestNetnsUDPAboveThePathMTU(t *testing.T) {
 		face := near.open(func() (*Face, error) { return near.Dial(t.Context(), uri, FaceOptions{}) })
 		near.fetchOver(face)
 		near.fetchOver(face)
-		far.wantDrops(dropQueueFull, 0)
+		far.wantDrops(drop.QueueFull, 0)
 	}
 }

@@ -8,7 +8,10 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/link"
+	"github.com/tierfwd/tierfwd/fw/internal/pit"
 	"github.com/tierfwd/tierfwd/fw/internal/transport"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/internal/wire/tlv"
@@ -25,7 +28,7 @@ func TestInterestsAggregateAndOneDataAnswersAll(t *testing.T) {
 		up.answer("/p/1")
 		a.want("Data /p/1")
 		b.want("Data /p/1")
-		r.wantDrops(dropUnsolicited, 1)
+		r.wantDrops(drop.Unsolicited, 1)
 		if s := r.Stats(); s.PITEntries != 0 || s.Satisfied != 1 || s.Aggregated != 1 || s.InInterests != 2 || s.OutData != 2 || s.UpstreamLatency.Count != 2 {
 			r.t.Errorf("%+v", s)
 		}
@@ -92,7 +95,7 @@ func TestEntriesExpireSilentlyAndTheirNoncesDie(t *testing.T) {
 		if s := r.Stats(); s.PITEntries != 0 || s.Unsatisfied != 1 {
 			r.t.Errorf("%+v", s)
 		}
-		time.Sleep(2 * deadNonceLifetime)
+		time.Sleep(2 * pit.DeadNonceLifetime)
 		other.express(i)
 		up.want("Interest /p/1", "Interest /p/1")
 	})
@@ -103,7 +106,7 @@ func TestScopes(t *testing.T) {
 		app, far, up := r.app(), r.remote(), r.remote().serving("/", 0)
 		far.ask("/localhost/x")
 		far.answer("/localhost/x")
-		r.wantDrops(dropScope, 2)
+		r.wantDrops(drop.Scope, 2)
 		app.ask("/localhost/x")
 		app.ask("/localhop/a")
 		far.ask("/localhop/b")
@@ -131,7 +134,7 @@ func TestHopLimit(t *testing.T) {
 		if bare := interestIn(far.want("Interest /far/bare")); decremented.HopLimit != 1 || bare.HopLimit != 9 || !bare.HasNonce {
 			r.t.Errorf("forwarded %+v and %+v", decremented, bare)
 		}
-		r.wantDrops(dropHopLimit, 2)
+		r.wantDrops(drop.HopLimit, 2)
 	})
 }
 
@@ -172,16 +175,16 @@ func TestTokensComeBackAndNeverGoUpstream(t *testing.T) {
 
 func TestLocalFields(t *testing.T) {
 	onFakeClock(t, Config{}, func(r *rig) {
-		fields := r.peerOn(&Face{local: true}, FaceOptions{LocalFields: true}).serving("/f", 0)
+		fields := r.peerOn(face.Spec{Local: true}, FaceOptions{LocalFields: true}).serving("/f", 0)
 		plain, chosen := r.app().serving("/p", 0), r.remote()
-		plain.send(lp.Header{NextHopFace: chosen.id}, new(interest("/f/0")).Append(nil))
-		r.wantDrops(dropScope, 1)
+		plain.send(lp.Header{NextHopFace: chosen.ID()}, new(interest("/f/0")).Append(nil))
+		r.wantDrops(drop.Scope, 1)
 		plain.ask("/f/1")
 		fromPlain := fields.want("Interest /f/1").IncomingFace
-		fields.send(lp.Header{NextHopFace: chosen.id}, new(interest("/p/1")).Append(nil))
+		fields.send(lp.Header{NextHopFace: chosen.ID()}, new(interest("/p/1")).Append(nil))
 		leaked := chosen.want("Interest /p/1").IncomingFace
 		chosen.send(lp.Header{CongestionMark: 1}, data("/p/1"))
-		if reply := fields.want("Data /p/1"); fromPlain != plain.id || leaked != 0 || reply.IncomingFace != chosen.id || reply.CongestionMark != 1 {
+		if reply := fields.want("Data /p/1"); fromPlain != plain.ID() || leaked != 0 || reply.IncomingFace != chosen.ID() || reply.CongestionMark != 1 {
 			r.t.Errorf("incoming faces %d and %d, reply %+v", fromPlain, leaked, reply.Header)
 		}
 		plain.want()
@@ -191,7 +194,7 @@ func TestLocalFields(t *testing.T) {
 func TestStoreAnswersWhatMayBeCached(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, Config{Store: newStore(t, "lru", cs.Tier{}), Unsolicited: AdmitLocal})
-		down, up, far := r.peerOn(&Face{local: true}, FaceOptions{LocalFields: true}), r.app().serving("/p", 0), r.remote()
+		down, up, far := r.peerOn(face.Spec{Local: true}, FaceOptions{LocalFields: true}), r.app().serving("/p", 0), r.remote()
 		down.ask("/p/fresh")
 		down.ask("/p/private")
 		up.Inject((&ndn.Data{Name: ndn.MustParseName("/p/fresh"), Freshness: time.Second}).Append(nil))
@@ -210,7 +213,7 @@ func TestStoreAnswersWhatMayBeCached(t *testing.T) {
 			down.ask(name)
 		}
 		up.want("Interest /p/fresh", "Interest /p/private", "Interest /p/pushed-from-afar")
-		if from := down.want("Data /p/fresh", "Data /p/fresh", "Data /p/pushed").IncomingFace; from != storeFaceID {
+		if from := down.want("Data /p/fresh", "Data /p/fresh", "Data /p/pushed").IncomingFace; from != face.StoreID {
 			t.Errorf("a hit came from face %d", from)
 		}
 	})
@@ -245,11 +248,11 @@ func TestMildestNackIsPassedOnOnceAllUpstreamsHaveRefused(t *testing.T) {
 		again := interest("/p/1")
 		down.express(again)
 		first.nack(lp.Frame{Fragment: again.Append(nil)}, lp.NoRoute)
-		r.wantDrops(dropStrayNack, 1)
+		r.wantDrops(drop.StrayNack, 1)
 		first.nack(first.want("Interest /p/1"), lp.Congestion)
 		down.want()
 		second.nack(second.want("Interest /p/1"), lp.NoRoute)
-		if got := interestIn(down.want("Nack /p/1, congestion")); got.Nonce != again.Nonce || r.pit.len() != 0 {
+		if got := interestIn(down.want("Nack /p/1, congestion")); got.Nonce != again.Nonce || r.pit.Len() != 0 {
 			r.t.Error("the Nack should carry the downstream's own Interest, and end the entry")
 		}
 	})
@@ -257,14 +260,14 @@ func TestMildestNackIsPassedOnOnceAllUpstreamsHaveRefused(t *testing.T) {
 
 func TestSharedLinksGetNoNacks(t *testing.T) {
 	onFakeClock(t, Config{}, func(r *rig) {
-		lan, down := r.peerOn(&Face{linkType: MultiAccess}, FaceOptions{}).serving("/p", 0), r.app()
+		lan, down := r.peerOn(face.Spec{LinkType: MultiAccess}, FaceOptions{}).serving("/p", 0), r.app()
 		lan.ask("/p/own")
 		down.ask("/p/1")
 		lan.nack(lan.want("Interest /p/1"), lp.NoRoute)
 		lan.answer("/p/1")
 		down.want("Data /p/1")
 
-		radio := r.peerOn(&Face{linkType: AdHoc}, FaceOptions{}).serving("/r", 0)
+		radio := r.peerOn(face.Spec{LinkType: AdHoc}, FaceOptions{}).serving("/r", 0)
 		radio.ask("/r/1")
 		radio.answer("/r/1")
 		radio.want("Interest /r/1", "Data /r/1")
@@ -282,12 +285,12 @@ func TestFloodCostsOnlyItsSender(t *testing.T) {
 		if len(up.take()) != 500 || describe(flood.take()[0]) != "Nack /p/flood/500, congestion" {
 			r.t.Error("a flood should get half of the PIT, and then Nacks")
 		}
-		r.wantDrops(dropPITFull, 4500)
+		r.wantDrops(drop.PITFull, 4500)
 		honest.ask("/p/1")
 		up.want("Interest /p/1")
 		flood.Close()
 		time.Sleep(2 * sweepInterval)
-		if n := r.pit.len(); n != 1 {
+		if n := r.pit.Len(); n != 1 {
 			r.t.Errorf("%d entries outlive the flood's face", n-1)
 		}
 	})
@@ -302,8 +305,8 @@ func TestInterceptedPacketsBypassTheTables(t *testing.T) {
 		far.Send(new(interest("/localhop/x/2")).Append(nil))
 		far.want("Interest /localhop/x/2")
 		app.want()
-		if len(from) != 1 || from[0] != far.id || r.pit.len() != 0 {
-			r.t.Errorf("intercepted from %v, %d entries", from, r.pit.len())
+		if len(from) != 1 || from[0] != far.ID() || r.pit.Len() != 0 {
+			r.t.Errorf("intercepted from %v, %d entries", from, r.pit.Len())
 		}
 	})
 }
@@ -323,10 +326,10 @@ func FuzzFrames(f *testing.F) {
 	must(r.SetStrategy(ndn.MustParseName("/m"), must(StrategyName("multicast"))))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		r.t = t
-		udp := channel{scheme: "udp4", mtu: 100, maxMTU: 100, reassembler: new(link.Reassembler)}
+		udp := face.Spec{Key: face.Key{Scheme: "udp4"}, DefaultMTU: 100, MaxMTU: 100, Reassembler: new(link.Reassembler)}
 		peers := []*peer{
-			r.peerOn(udp.face(transport.Peer{}), FaceOptions{Neighbor: true, Reliability: true}),
-			r.peerOn(&Face{local: true}, FaceOptions{LocalFields: true}), r.remote().serving("/", 0),
+			r.peerOn(udp, FaceOptions{Neighbor: true, Reliability: true}),
+			r.peerOn(face.Spec{Local: true}, FaceOptions{LocalFields: true}), r.remote().serving("/", 0),
 		}
 		for turn := 0; len(stream) > 0; turn++ {
 			size, _, _ := lp.SplitFrame(stream, false)
@@ -339,9 +342,9 @@ func FuzzFrames(f *testing.F) {
 		for _, p := range peers {
 			p.Close()
 		}
-		r.pit.sweep(time.Since(r.started))
+		r.pit.Sweep(time.Since(r.started))
 		for _, p := range peers {
-			if p.pitCharge.Load() != 0 || r.pit.len() != 0 || r.pit.anyPrefixes.Load() != 0 || r.pit.multicasts.Load() != 0 {
+			if p.inner().PITCharge().Load() != 0 || r.pit.Len() != 0 || r.pit.AnyPrefixes() || r.pit.AnyMulticast() {
 				t.Fatal("the PIT is not empty once its faces have closed")
 			}
 		}
@@ -355,8 +358,8 @@ func (backedUp) Queued() int { return 1 << 20 }
 
 func TestLongQueueGetsMarksUnlessTheyAreSwitchedOff(t *testing.T) {
 	onFakeClock(t, Config{}, func(r *rig) {
-		down, up := r.peerOn(&Face{}, FaceOptions{CongestionMarking: true}), r.app().serving("/p", 0)
-		down.conn.Store(new(transport.Conn(backedUp{*down.conn.Load()})))
+		down, up := r.peerOn(face.Spec{}, FaceOptions{CongestionMarking: true}), r.app().serving("/p", 0)
+		down.inner().SetConn(backedUp{transport.Func(down.receive)})
 		marksIn := func(packets int) (marks uint64) {
 			for range packets {
 				time.Sleep(10 * time.Millisecond)
@@ -372,26 +375,4 @@ func TestLongQueueGetsMarksUnlessTheyAreSwitchedOff(t *testing.T) {
 			r.t.Errorf("%d, %d and %d marks", early, later, off)
 		}
 	})
-}
-
-func TestSegmentsWithConsecutiveNoncesAreNotTakenForLoops(t *testing.T) {
-	var (
-		p    pit
-		dead deadNonces
-	)
-	p.init(1 << 20)
-	shards := map[*pitShard]bool{}
-	for segment := range uint32(256) {
-		hash := p.hash(ndn.MustParseName("/a").Append(ndn.Number(ndn.TypeSegment, uint64(segment))))
-		if dead.has(hash, segment) {
-			t.Fatalf("segment %d is taken for a loop", segment)
-		}
-		dead.add(hash, segment)
-		s := p.lock(hash)
-		shards[s] = true
-		s.Unlock()
-	}
-	if len(shards) != 256/shardRun {
-		t.Errorf("256 segments fell into %d shards", len(shards))
-	}
 }

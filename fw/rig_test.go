@@ -13,6 +13,8 @@ import (
 
 	"github.com/tierfwd/tierfwd/cs"
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/transport"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -65,31 +67,38 @@ func onFakeClock(t *testing.T, cfg Config, test func(r *rig)) {
 // peer is the far end of a face.
 type peer struct {
 	*Face
+	rig *rig
 	t   testing.TB
 	mu  sync.Mutex
 	got []lp.Frame
 }
 
-func (r *rig) peerOn(face *Face, o FaceOptions) *peer {
-	p := &peer{t: r.t}
-	face.uri = "test://"
-	p.Face = must(r.addFace(face, o, transport.Func(func(wire []byte) {
-		var frame lp.Frame
-		if err := frame.Decode(bytes.Clone(wire)); err != nil {
-			r.t.Errorf("the forwarder sent a malformed frame: %v", err)
-		}
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		p.got = append(p.got, frame)
-	})))
+func (r *rig) addFace(spec face.Spec, o FaceOptions, conn transport.Conn) (*Face, error) {
+	return exportFace(r.faces.Add(spec, face.Options(o), conn))
+}
+
+func (r *rig) peerOn(spec face.Spec, o FaceOptions) *peer {
+	p := &peer{t: r.t, rig: r}
+	spec.URI = "test://"
+	p.Face = must(r.addFace(spec, o, transport.Func(p.receive)))
 	return p
 }
 
-func (r *rig) app() *peer    { return r.peerOn(&Face{local: true}, FaceOptions{}) }
-func (r *rig) remote() *peer { return r.peerOn(&Face{}, FaceOptions{}) }
+func (p *peer) receive(wire []byte) {
+	var frame lp.Frame
+	if err := frame.Decode(bytes.Clone(wire)); err != nil {
+		p.t.Errorf("the forwarder sent a malformed frame: %v", err)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.got = append(p.got, frame)
+}
+
+func (r *rig) app() *peer    { return r.peerOn(face.Spec{Local: true}, FaceOptions{}) }
+func (r *rig) remote() *peer { return r.peerOn(face.Spec{}, FaceOptions{}) }
 
 func (p *peer) serving(prefix string, cost uint64) *peer {
-	if err := p.f.AddNextHop(ndn.MustParseName(prefix), NextHop{p.id, cost}); err != nil {
+	if err := p.rig.AddNextHop(ndn.MustParseName(prefix), NextHop{p.ID(), cost}); err != nil {
 		p.t.Fatal(err)
 	}
 	return p
@@ -97,9 +106,9 @@ func (p *peer) serving(prefix string, cost uint64) *peer {
 
 func (r *rig) useStrategy(name string) { must(r.SetStrategy(nil, must(StrategyName(name)))) }
 
-func (r *rig) drops(reason dropReason) uint64 { return r.counters.drops[reason].Load() }
+func (r *rig) drops(reason drop.Reason) uint64 { return r.counters.drops[reason].Load() }
 
-func (r *rig) wantDrops(reason dropReason, want uint64) {
+func (r *rig) wantDrops(reason drop.Reason, want uint64) {
 	r.t.Helper()
 	if got := r.drops(reason); got != want {
 		r.t.Errorf("%d drops for %s, want %d", got, reason, want)
@@ -163,7 +172,7 @@ func (p *peer) want(packets ...string) lp.Frame {
 		got = append(got, describe(frame))
 	}
 	if !slices.Equal(got, packets) {
-		p.t.Fatalf("face %d received %q, want %q", p.id, got, packets)
+		p.t.Fatalf("face %d received %q, want %q", p.ID(), got, packets)
 	}
 	return append(frames, lp.Frame{})[0]
 }

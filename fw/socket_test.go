@@ -20,6 +20,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/internal/wire/tlv"
@@ -36,12 +37,12 @@ func (r *rig) produce(size int) {
 		must(0, frame.Decode(wire))
 		face.Load().Inject((&ndn.Data{Name: interestIn(frame).Name, Content: bytes.Repeat([]byte{7}, size)}).Append(nil))
 	})))
-	must(0, r.AddNextHop(ndn.MustParseName("/p"), NextHop{Face: face.Load().id}))
+	must(0, r.AddNextHop(ndn.MustParseName("/p"), NextHop{Face: face.Load().ID()}))
 }
 
 func (r *rig) routeTo(uri string, o FaceOptions) *Face {
 	face := must(r.Dial(r.t.Context(), uri, o))
-	must(0, r.AddNextHop(ndn.MustParseName("/p"), NextHop{Face: face.id}))
+	must(0, r.AddNextHop(ndn.MustParseName("/p"), NextHop{Face: face.ID()}))
 	return face
 }
 
@@ -51,7 +52,7 @@ func (r *rig) fetch(count int) {
 	app := r.app()
 	var interests [][]byte
 	for n := range count {
-		interests = append(interests, new(interest(fmt.Sprint("/p/", app.id, "/", n))).Append(nil))
+		interests = append(interests, new(interest(fmt.Sprint("/p/", app.ID(), "/", n))).Append(nil))
 	}
 	app.Inject(interests...)
 	fwdtest.Eventually(r.t, "all the Data", func() bool { return app.waiting() == count })
@@ -63,7 +64,7 @@ func (r *rig) fetch(count int) {
 	}
 }
 
-func (r *rig) awaitDrop(reason dropReason) {
+func (r *rig) awaitDrop(reason drop.Reason) {
 	r.t.Helper()
 	fwdtest.Eventually(r.t, "a drop for "+reason.String(), func() bool { return r.drops(reason) > 0 })
 }
@@ -86,8 +87,8 @@ func TestPacketsCrossEveryUnicastTransport(t *testing.T) {
 			far.produce(8000)
 			face := near.routeTo(c.protocol+"://"+addr.String(), FaceOptions{})
 			near.fetch(12)
-			if again, err := near.Dial(t.Context(), face.uri, FaceOptions{}); again != face || !errors.Is(err, ErrFaceExists) {
-				t.Errorf("dialling %s again: %v", face.uri, err)
+			if again, err := near.Dial(t.Context(), face.Status().URI, FaceOptions{}); again != face || !errors.Is(err, ErrFaceExists) {
+				t.Errorf("dialling %s again: %v", face.Status().URI, err)
 			}
 			if _, err := listen(addr.String()); !errors.Is(err, syscall.EADDRINUSE) {
 				t.Errorf("a taken port gives %v", err)
@@ -146,13 +147,13 @@ func TestIdleUDPFacesCloseAndJunkOpensNone(t *testing.T) {
 	conn := must(net.Dial("udp", must(r.ListenUDP(anyPort)).String()))
 	defer conn.Close()
 	must(conn.Write([]byte("junk")))
-	r.awaitDrop(dropMalformed)
+	r.awaitDrop(drop.Malformed)
 	before := len(r.Faces())
 	must(conn.Write(append(data("/a"), make([]byte, ndn.MaxPacketSize)...)))
-	r.awaitDrop(dropOversized)
-	r.sweepFaces(time.Now().Add(DefaultUDPIdleTimeout - time.Minute))
+	r.awaitDrop(drop.Oversized)
+	r.faces.Sweep(time.Now().Add(DefaultUDPIdleTimeout - time.Minute))
 	opened := len(r.Faces())
-	r.sweepFaces(time.Now().Add(DefaultUDPIdleTimeout))
+	r.faces.Sweep(time.Now().Add(DefaultUDPIdleTimeout))
 	if before != 2 || opened != 3 || len(r.Faces()) != 2 {
 		t.Errorf("%d, %d and %d faces", before, opened, len(r.Faces()))
 	}
@@ -166,7 +167,7 @@ func TestPermanentTCPFaceReturnsWithItsIDAndRoutes(t *testing.T) {
 	face := near.routeTo("tcp://"+addr, FaceOptions{Persistency: Permanent})
 	events := make(chan FaceEventKind, 8)
 	defer near.WatchFaces(func(kind FaceEventKind, s FaceStatus) {
-		if s.ID == face.id || s.ID == persistent.id {
+		if s.ID == face.ID() || s.ID == persistent.ID() {
 			events <- kind
 		}
 	})()
@@ -192,7 +193,7 @@ func TestTCPNeighborsThatDialEachOtherShareOneFace(t *testing.T) {
 	toB, toA := a.routeTo("tcp://"+atB.String(), o), must(b.Dial(t.Context(), "tcp://"+atA.String(), o))
 	fwdtest.Eventually(t, "a message on the configured face", func() bool {
 		toB.Send((&ndn.Interest{Name: prefix}).Append(nil))
-		return heardOn.Load() == toA.id && toB.Status().Up
+		return heardOn.Load() == toA.ID() && toB.Status().Up
 	})
 	b.produce(100)
 	a.fetch(3)
@@ -263,8 +264,8 @@ func TestBadFramesCostOnlyTheirSender(t *testing.T) {
 	if must(sloppy.Read(reply)); reply[0] != ndn.TypeData {
 		t.Errorf("the reply has type %d, want bare Data", reply[0])
 	}
-	r.wantDrops(dropOversized, 1)
-	r.wantDrops(dropMalformed, 2)
+	r.wantDrops(drop.Oversized, 1)
+	r.wantDrops(drop.Malformed, 2)
 }
 
 func TestClientThatNeverReadsCostsOnlyItself(t *testing.T) {
@@ -277,7 +278,7 @@ func TestClientThatNeverReadsCostsOnlyItself(t *testing.T) {
 		interests = new(interest(fmt.Sprint("/p/", n))).Append(interests)
 	}
 	must(stalled.Write(interests))
-	r.awaitDrop(dropQueueFull)
+	r.awaitDrop(drop.QueueFull)
 	r.fetch(3)
 	if queued := r.Stats().QueuedBytes; queued > queue+ndn.MaxPacketSize {
 		t.Errorf("%d bytes are queued", queued)
@@ -286,7 +287,7 @@ func TestClientThatNeverReadsCostsOnlyItself(t *testing.T) {
 	// What was not dropped arrives whole once the client reads.
 	frames := bufio.NewScanner(stalled)
 	frames.Split(lp.SplitFrame)
-	for read := uint64(0); read+r.drops(dropQueueFull) < asked-1; read++ {
+	for read := uint64(0); read+r.drops(drop.QueueFull) < asked-1; read++ {
 		var frame lp.Frame
 		var d ndn.Data
 		if !frames.Scan() || frame.Decode(frames.Bytes()) != nil || d.Decode(frame.Fragment) != nil || d.Damaged() {
@@ -313,5 +314,5 @@ func TestWebSocketAdmitsOnlyItsOrigins(t *testing.T) {
 		t.Fatal(err)
 	}
 	must(0, conn.Write(t.Context(), websocket.MessageBinary, make([]byte, ndn.MaxPacketSize+100)))
-	r.awaitDrop(dropOversized)
+	r.awaitDrop(drop.Oversized)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/cs"
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/transport"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -26,10 +27,10 @@ type reader struct {
 
 func (r *rig) newReader(id uint64) *reader {
 	rd := &reader{batch: r.newBatch()}
-	rd.down = must(r.addFace(&Face{local: true}, FaceOptions{}, transport.Func(func([]byte) { rd.received++ })))
-	rd.up = must(r.addFace(&Face{local: true}, FaceOptions{}, transport.Func(func([]byte) {})))
+	rd.down = must(r.addFace(face.Spec{Local: true}, FaceOptions{}, transport.Func(func([]byte) { rd.received++ })))
+	rd.up = must(r.addFace(face.Spec{Local: true}, FaceOptions{}, transport.Func(func([]byte) {})))
 	prefix := ndn.MustParseName("/p").Append(ndn.Number(ndn.TypeSequence, id))
-	must(0, r.AddNextHop(prefix, NextHop{Face: rd.up.id}))
+	must(0, r.AddNextHop(prefix, NextHop{Face: rd.up.ID()}))
 	for segment := range uint64(segments) {
 		name := prefix.Append(ndn.Generic("########"), ndn.Number(ndn.TypeSegment, segment))
 		rd.interests = append(rd.interests, (&ndn.Interest{Name: name}).Append(nil))
@@ -42,9 +43,9 @@ func (r *rig) newReader(id uint64) *reader {
 func (rd *reader) send(face *Face, packets [][]byte, at int, object uint64) {
 	for _, wire := range packets {
 		binary.BigEndian.PutUint64(wire[at:], object)
-		rd.batch.onFrame(face, transport.Peer{}, wire)
+		rd.batch.Receive(face.inner(), transport.Peer{}, wire)
 	}
-	rd.batch.flush()
+	rd.batch.Flush()
 }
 
 func (rd *reader) hit(object uint64) { rd.send(rd.down, rd.interests, rd.at[0], object) }

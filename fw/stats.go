@@ -4,83 +4,13 @@ import (
 	"math/bits"
 	"sync/atomic"
 	"time"
+
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
 )
 
 // Traffic counts packets and link-layer bytes.
-type Traffic struct {
-	InInterests, InData, InNacks, InBytes     uint64
-	OutInterests, OutData, OutNacks, OutBytes uint64
-}
-
-func (t *Traffic) add(u Traffic) {
-	t.InInterests += u.InInterests
-	t.InData += u.InData
-	t.InNacks += u.InNacks
-	t.InBytes += u.InBytes
-	t.OutInterests += u.OutInterests
-	t.OutData += u.OutData
-	t.OutNacks += u.OutNacks
-	t.OutBytes += u.OutBytes
-}
-
-// tally is one batch's traffic on one face, in one direction.
-type tally struct{ interests, data, nacks, bytes uint64 }
-
-type tallyCounters struct{ interests, data, nacks, bytes atomic.Uint64 }
-
-func (c *tallyCounters) take(t *tally) {
-	take(&c.interests, &t.interests)
-	take(&c.data, &t.data)
-	take(&c.nacks, &t.nacks)
-	take(&c.bytes, &t.bytes)
-}
-
-// take moves a batch's count to a shared counter, touching that only if it must.
-func take(shared *atomic.Uint64, local *uint64) {
-	if *local != 0 {
-		shared.Add(*local)
-		*local = 0
-	}
-}
-
-type trafficCounters struct{ in, out tallyCounters }
-
-func (c *trafficCounters) load() Traffic {
-	return Traffic{
-		c.in.interests.Load(), c.in.data.Load(), c.in.nacks.Load(), c.in.bytes.Load(),
-		c.out.interests.Load(), c.out.data.Load(), c.out.nacks.Load(), c.out.bytes.Load(),
-	}
-}
-
-type dropReason uint8
-
-const (
-	noDrop dropReason = iota
-	dropMalformed
-	dropOversized
-	dropScope
-	dropHopLimit
-	dropLoop
-	dropPITFull
-	dropNoRoute
-	dropUnsolicited
-	dropStrayNack
-	dropQueueFull
-	dropFaceDown
-	dropFaceLimit
-	dropReassembly
-	dropLinkLoss
-	dropReasons
-)
-
-func (r dropReason) String() string {
-	return [dropReasons]string{
-		dropMalformed: "malformed", dropOversized: "oversized", dropScope: "scope", dropHopLimit: "hop_limit",
-		dropLoop: "loop", dropPITFull: "pit_full", dropNoRoute: "no_route", dropUnsolicited: "unsolicited_data",
-		dropStrayNack: "unsolicited_nack", dropQueueFull: "queue_full", dropFaceDown: "face_down",
-		dropFaceLimit: "face_limit", dropReassembly: "reassembly", dropLinkLoss: "link_loss",
-	}[r]
-}
+type Traffic = face.Traffic
 
 // Drop counts what was dropped for one reason.
 type Drop struct {
@@ -111,12 +41,12 @@ type latencyCounters struct {
 	micros atomic.Uint64
 }
 
-func (c *latencyCounters) take(l *latencies) {
+func (c *latencyCounters) publish(l *latencies) {
 	if l.sum == 0 {
 		return
 	}
 	for i := range l.counts {
-		take(&c.counts[i], &l.counts[i])
+		face.Publish(&c.counts[i], &l.counts[i])
 	}
 	c.micros.Add((l.sum + 500) / 1000)
 	l.sum = 0
@@ -143,7 +73,7 @@ func (c *latencyCounters) load() Histogram {
 }
 
 type counters struct {
-	drops                  [dropReasons]atomic.Uint64
+	drops                  drop.Counters
 	satisfied, unsatisfied atomic.Uint64
 	aggregated             atomic.Uint64
 	dram, disk, upstream   latencyCounters
@@ -174,17 +104,12 @@ func (f *Forwarder) Stats() Stats {
 	c := &f.counters
 	s := Stats{
 		Started: f.started, Satisfied: c.satisfied.Load(), Unsatisfied: c.unsatisfied.Load(), Aggregated: c.aggregated.Load(),
-		PITEntries: f.pit.len(), FIBEntries: f.fib.routes.Len(), QueuedBytes: f.budget.Used(),
+		PITEntries: f.pit.Len(), FIBEntries: f.fib.Len(), QueuedBytes: f.channels.QueuedBytes(),
 		DRAMLatency: c.dram.load(), DiskLatency: c.disk.load(), UpstreamLatency: c.upstream.load(),
 	}
-	for reason := noDrop + 1; reason < dropReasons; reason++ {
+	for reason := drop.None + 1; reason < drop.Reasons; reason++ {
 		s.Drops = append(s.Drops, Drop{reason.String(), c.drops[reason].Load()})
 	}
-	f.faces.mu.RLock()
-	defer f.faces.mu.RUnlock()
-	s.Traffic, s.Faces = f.faces.gone, len(f.faces.byID)
-	for _, face := range f.faces.byID {
-		s.add(face.traffic.load())
-	}
+	s.Traffic, s.Faces = f.faces.Traffic()
 	return s
 }

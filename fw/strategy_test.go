@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -101,9 +102,9 @@ func TestVIPFollowsFlowsOneObjectAtATime(t *testing.T) {
 	onFakeClock(t, Config{Flow: func(_ policy.Key, face uint64) float64 { return flows[face] }}, func(r *rig) {
 		r.useStrategy("vip")
 		down, a, b, dear := r.app(), r.remote().serving("/p", 1), r.remote().serving("/p", 1), r.remote().serving("/p", 2)
-		flows[b.id], flows[dear.id] = 1, 9
+		flows[b.ID()], flows[dear.ID()] = 1, 9
 		down.ask("/p/x/seg=0")
-		flows[a.id] = 2
+		flows[a.ID()] = 2
 		down.ask("/p/x/seg=1")
 		down.ask("/p/y/seg=0")
 		b.want("Interest /p/x/seg=0", "Interest /p/x/seg=1")
@@ -137,8 +138,8 @@ func TestWalkVisitsASiblingThenGoesUp(t *testing.T) {
 	walk := strategy.WalkConfig{Router: "me", Domain: "d", SearchTime: time.Second}
 	onFakeClock(t, Config{Walk: walk}, func(r *rig) {
 		r.useStrategy("random-walk")
-		down, up := r.app(), r.peerOn(&Face{}, FaceOptions{Neighbor: true}).serving("/p", 0)
-		sibling := r.peerOn(&Face{}, FaceOptions{Neighbor: true, Sibling: strategy.RouterIDOf("other")})
+		down, up := r.app(), r.peerOn(face.Spec{}, FaceOptions{Neighbor: true}).serving("/p", 0)
+		sibling := r.peerOn(face.Spec{}, FaceOptions{Neighbor: true, Sibling: strategy.RouterIDOf("other")})
 		down.ask("/p/1")
 		ours := sibling.want("Interest /p/1")
 
@@ -187,7 +188,7 @@ func TestStrategyNames(t *testing.T) {
 
 func TestTableLimits(t *testing.T) {
 	onFakeClock(t, Config{MaxFIBEntries: 1, MaxFaces: 3}, func(r *rig) {
-		hop := NextHop{Face: r.app().serving("/a", 0).id}
+		hop := NextHop{Face: r.app().serving("/a", 0).ID()}
 		_, faceErr := r.Attach(FaceOptions{}, func([]byte) {})
 		_, oneMore := r.Attach(FaceOptions{}, func([]byte) {})
 		for what, c := range map[string]struct{ got, want error }{

@@ -3,6 +3,7 @@ package router_test
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"io"
 	"net"
@@ -132,8 +133,8 @@ func TestEveryPolicyStartsWithAFittingStrategy(t *testing.T) {
 			root = "vip"
 		}
 		for prefix, want := range map[string]string{"/file": root, "/chat": "multicast"} {
-			if e, err := router.AskToExplain(t.Context(), r.Socket, prefix); err != nil || e.Strategy != want {
-				t.Errorf("under %s, %s has strategy %q, %v; want %s", name, prefix, e.Strategy, err, want)
+			if e := r.Router.Explain(ndn.MustParseName(prefix)); e.Strategy != want {
+				t.Errorf("under %s, %s has strategy %q; want %s", name, prefix, e.Strategy, want)
 			}
 		}
 		must(t, r.Stop())
@@ -231,8 +232,10 @@ func TestExplain(t *testing.T) {
 		"/far/absent":         {"nowhere", far.UDP},
 		"/\x1b[2J":            {"/%1B%5B2J", "none: no route"},
 	} {
-		e, err := router.AskToExplain(t.Context(), near.Socket, name)
+		dataset, err := near.Dial(t).Dataset(t.Context(), nfd.ExtraName(status.ExplainDataset, ndn.MustParseName(name)))
 		must(t, err)
+		var e status.Explanation
+		must(t, json.Unmarshal(dataset, &e))
 		var text bytes.Buffer
 		must(t, e.Print(&text))
 		for _, want := range wanted {

@@ -6,12 +6,16 @@
 package prefix
 
 import (
+	"errors"
 	"hash/maphash"
 	"iter"
 	"sync/atomic"
 
 	"github.com/tierfwd/tierfwd/ndn"
 )
+
+// ErrTooLong is for a prefix of more than MaxDepth components.
+var ErrTooLong = errors.New("a prefix may have at most 32 components")
 
 // MaxDepth bounds the components of a prefix.
 const MaxDepth = 32

@@ -1,4 +1,4 @@
-package fw
+package channel
 
 import (
 	"cmp"
@@ -13,6 +13,8 @@ import (
 	"strconv"
 	"syscall"
 	"time"
+
+	"github.com/tierfwd/tierfwd/fw/internal/face"
 )
 
 // UnixOptions say who may connect to a Unix socket.
@@ -25,7 +27,7 @@ type UnixOptions struct {
 
 // ListenUnix accepts local applications at path. It makes the folder and replaces
 // a socket that nobody answers. A socket in use is a syscall.EADDRINUSE.
-func (f *Forwarder) ListenUnix(path string, o UnixOptions) error {
+func (s *Set) ListenUnix(path string, o UnixOptions) error {
 	l, err := listenUnix(path, o)
 	if err != nil {
 		return fmt.Errorf("unix socket %s: %w", path, err)
@@ -34,9 +36,9 @@ func (f *Forwarder) ListenUnix(path string, o UnixOptions) error {
 		path = abs
 	}
 	ch := &channel{scheme: "unix", uri: "unix://" + path, closers: []io.Closer{l}}
-	return f.addChannel(ch, func() {
-		f.accept(l, func(conn net.Conn) {
-			f.acceptStream(conn, &Face{uri: descriptorURI(conn), localURI: ch.uri, local: true})
+	return s.addChannel(ch, func() {
+		s.accept(l, func(conn net.Conn) {
+			s.acceptStream(conn, face.Spec{URI: descriptorURI(conn), LocalURI: ch.uri, Local: true})
 		})
 	})
 }

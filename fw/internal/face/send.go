@@ -1,9 +1,10 @@
-package fw
+package face
 
 import (
 	"slices"
 	"time"
 
+	"github.com/tierfwd/tierfwd/fw/internal/drop"
 	"github.com/tierfwd/tierfwd/fw/internal/link"
 	"github.com/tierfwd/tierfwd/fw/internal/transport"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
@@ -20,7 +21,7 @@ type outbox struct {
 // searchedOutboxes is how many outboxes are quicker to search than to index.
 const searchedOutboxes = 8
 
-func (b *batch) outbox(face *Face) *outbox {
+func (b *Batch) outbox(face *Face) *outbox {
 	n := len(b.outboxes)
 	for i := range min(n, searchedOutboxes) {
 		if b.outboxes[i].face == face {
@@ -41,15 +42,15 @@ func (b *batch) outbox(face *Face) *outbox {
 	return &b.outboxes[n]
 }
 
-// header returns an empty header for the next send.
-func (b *batch) header() *lp.Frame {
+// Header returns an empty header for the next send.
+func (b *Batch) Header() *lp.Frame {
 	b.out = lp.Frame{}
 	return &b.out
 }
 
-// send is the link layer's sending half. packet must last until the flush.
+// Send is the link layer's sending half. packet must last until the flush.
 // Fields that the face should not see are left out.
-func (b *batch) send(face *Face, frame *lp.Frame, packet []byte) {
+func (b *Batch) Send(face *Face, frame *lp.Frame, packet []byte) {
 	o, box := face.options.Load(), b.outbox(face)
 	switch {
 	case frame.Nack:
@@ -75,33 +76,33 @@ func (b *batch) send(face *Face, frame *lp.Frame, packet []byte) {
 	}
 
 	limit := o.frameLimit()
-	switch head := b.keep(frame.AppendHead(b.arena)); {
+	switch head := b.CommitArena(frame.AppendHead(b.Arena)); {
 	case len(head)+len(packet) <= limit && reliability == nil:
 		box.add(head, packet)
 	case len(head)+len(packet) <= limit:
 		frame.Sequence = face.sequence.Add(1) - 1
-		box.add(nil, reliability.Send(b.wall, frame, limit))
+		box.add(nil, reliability.Send(b.Wall, frame, limit))
 	case o.MTU > 0:
 		b.fragment(box, frame, limit, reliability)
 	case len(packet) <= limit && !frame.Nack:
 		box.add(nil, packet) // a stream has no room for the header, and the packet matters more
 	default:
-		b.drop(dropOversized, 1)
+		b.Drop(drop.Oversized, 1)
 	}
 }
 
-func (b *batch) fragment(box *outbox, frame *lp.Frame, mtu int, reliability *link.Reliability) {
+func (b *Batch) fragment(box *outbox, frame *lp.Frame, mtu int, reliability *link.Reliability) {
 	plan := link.PlanFragments(frame, mtu)
 	if plan.Count == 0 {
-		b.drop(dropOversized, 1)
+		b.Drop(drop.Oversized, 1)
 		return
 	}
 	count := uint64(plan.Count)
 	for part := range plan.Fragments(frame, box.face.sequence.Add(count)-count) {
 		if reliability != nil {
-			box.add(nil, reliability.Send(b.wall, part, mtu))
+			box.add(nil, reliability.Send(b.Wall, part, mtu))
 		} else {
-			box.add(b.keep(part.AppendHead(b.arena)), part.Fragment)
+			box.add(b.CommitArena(part.AppendHead(b.Arena)), part.Fragment)
 		}
 	}
 }
@@ -114,14 +115,14 @@ func (box *outbox) add(head, body []byte) {
 // transmit sends the frames in one call, and empties the outbox.
 func (box *outbox) transmit(wall time.Time, now time.Duration) {
 	face := box.face
-	face.traffic.out.take(&box.sent)
-	drops := &face.f.counters.drops
+	face.traffic.out.publish(&box.sent)
+	drops := face.table.cfg.Drops
 	if conn := face.conn.Load(); conn == nil {
-		drops[dropFaceDown].Add(uint64(len(box.frames)))
+		drops[drop.FaceDown].Add(uint64(len(box.frames)))
 	} else {
 		face.sampleQueue(*conn, wall, now)
 		if dropped := (*conn).Send(box.frames); dropped > 0 {
-			drops[dropQueueFull].Add(uint64(dropped))
+			drops[drop.QueueFull].Add(uint64(dropped))
 		}
 	}
 	clear(box.frames)
@@ -150,7 +151,7 @@ func (face *Face) sendFrames(frames ...[]byte) {
 	for _, wire := range frames {
 		box.add(nil, wire)
 	}
-	box.transmit(now, now.Sub(face.f.started))
+	box.transmit(now, now.Sub(face.table.cfg.Started))
 }
 
 // runReliability sends retransmissions and acknowledgements while r is in use.
@@ -165,7 +166,7 @@ func (face *Face) runReliability(r *link.Reliability) {
 		}
 		frames, lost := r.Poll(time.Now(), face.options.Load().frameLimit())
 		if lost > 0 {
-			face.f.counters.drops[dropLinkLoss].Add(uint64(lost))
+			face.table.cfg.Drops[drop.LinkLoss].Add(uint64(lost))
 		}
 		if len(frames) > 0 {
 			face.sendFrames(frames...)

@@ -1,4 +1,4 @@
-package fw
+package channel
 
 import (
 	"context"
@@ -9,17 +9,22 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/tierfwd/tierfwd/fw/internal/face"
 )
+
+// ErrBadURI marks a URI that cannot be read.
+var ErrBadURI = errors.New("malformed face URI")
 
 // DefaultPort is NDN's for UDP and TCP.
 const DefaultPort = 6363
 
 // Dial opens a face to a URI such as udp://host:6363, tcp6://[::1] or
 // ether://[02:00:00:00:00:01]. If the peer has a face already, Dial returns that
-// face, unchanged, with ErrFaceExists.
-func (f *Forwarder) Dial(ctx context.Context, uri string, o FaceOptions) (*Face, error) {
-	if o.Persistency == OnDemand {
-		return nil, &OptionError{"Persistency", "only a peer can open an on-demand face"}
+// face, unchanged, with face.ErrExists.
+func (s *Set) Dial(ctx context.Context, uri string, o face.Options) (*face.Face, error) {
+	if o.Persistency == face.OnDemand {
+		return nil, &face.OptionError{Option: "Persistency", Reason: "only a peer can open an on-demand face"}
 	}
 	scheme, address, ok := strings.Cut(uri, "://")
 	if !ok {
@@ -32,27 +37,27 @@ func (f *Forwarder) Dial(ctx context.Context, uri string, o FaceOptions) (*Face,
 		if err != nil {
 			return nil, fmt.Errorf("%w %q: %w", ErrBadURI, uri, err)
 		}
-		return f.dialEthernet(mac, o)
+		return s.dialEthernet(mac, o)
 	case "udp", "udp4", "udp6", "tcp", "tcp4", "tcp6":
 	default:
-		return nil, fmt.Errorf("%w scheme %q: faces can be made for udp, tcp and ether", ErrUnsupported, scheme)
+		return nil, fmt.Errorf("%w scheme %q: faces can be made for udp, tcp and ether", face.ErrUnsupported, scheme)
 	}
 	remote, err := resolveRemote(ctx, "ip"+scheme[3:], address)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("%q: %w", uri, err)
 	case remote.Addr().IsMulticast():
-		return nil, fmt.Errorf("%w: %s is a multicast address", ErrUnsupported, remote.Addr())
-	case f.isOwnListener(scheme[:3], remote):
-		return nil, fmt.Errorf("%w: %s is this forwarder's own listener", ErrUnsupported, uri)
+		return nil, fmt.Errorf("%w: %s is a multicast address", face.ErrUnsupported, remote.Addr())
+	case s.isOwnListener(scheme[:3], remote):
+		return nil, fmt.Errorf("%w: %s is this forwarder's own listener", face.ErrUnsupported, uri)
 	case scheme[:3] == "udp":
-		return f.dialUDP(remote, o)
+		return s.dialUDP(remote, o)
 	}
-	return f.dialTCP(ctx, remote, o)
+	return s.dialTCP(ctx, remote, o)
 }
 
-func (f *Forwarder) isOwnListener(protocol string, remote netip.AddrPort) bool {
-	ch := f.channelFor(protocol, remote.Addr())
+func (s *Set) isOwnListener(protocol string, remote netip.AddrPort) bool {
+	ch := s.channelFor(protocol, remote.Addr())
 	return ch != nil && (ch.addr == remote ||
 		ch.addr.Port() == remote.Port() && ch.addr.Addr().IsUnspecified() && slices.Contains([]string{"127.0.0.1", "::1"}, remote.Addr().String()))
 }

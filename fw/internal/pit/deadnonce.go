@@ -1,10 +1,10 @@
-package fw
+package pit
 
 import "time"
 
 const (
 	// A dead nonce is remembered for between one and two lifetimes.
-	deadNonceLifetime = 6 * time.Second
+	DeadNonceLifetime = 6 * time.Second
 	// maxDeadNonces bounds one generation in one shard. Past it, they age sooner.
 	maxDeadNonces = 4096
 )
@@ -43,7 +43,7 @@ func (d *deadNonces) has(nameHash uint64, nonce uint32) bool {
 }
 
 func (d *deadNonces) age(now time.Duration) {
-	if now-d.aged >= deadNonceLifetime {
+	if now-d.aged >= DeadNonceLifetime {
 		d.young, d.old, d.aged = nil, d.young, now
 	}
 }

@@ -1,0 +1,76 @@
+package fib
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/tierfwd/tierfwd/fw/internal/face"
+)
+
+const (
+	// MeasurementLifetime is how long a response time counts. After it, a hop
+	// that was slow gets another chance.
+	MeasurementLifetime = 10 * time.Second
+	// A hop is failing after MaxFailures time-outs or Nacks in a row, until
+	// FailureLifetime after the last.
+	MaxFailures     = 3
+	FailureLifetime = 5 * time.Second
+)
+
+// Hop is a face of a route, with what has been measured of it. Concurrent
+// updates may lose a sample, which an average can afford. The methods that
+// update take a nil hop.
+type Hop struct {
+	Face *face.Face
+	Cost uint64
+
+	// The first three are time.Durations.
+	smoothedRTT, measured, failed atomic.Int64
+	failures                      atomic.Int32
+}
+
+// Succeed notes an answer. That to a repeated Interest gives no sample: it may
+// answer either sending.
+func (h *Hop) Succeed(now, rtt time.Duration, repeated bool) {
+	if h == nil {
+		return
+	}
+	if h.failures.Load() != 0 {
+		h.failures.Store(0)
+	}
+	if repeated || h.measured.Load() == int64(now) { // one sample a batch is enough
+		return
+	}
+	smoothed := h.ResponseTime(now, MeasurementLifetime)
+	if smoothed == 0 {
+		smoothed = rtt
+	}
+	h.smoothedRTT.Store(int64(max(smoothed+(rtt-smoothed)/8, 1)))
+	h.measured.Store(int64(now))
+}
+
+func (h *Hop) Fail(now time.Duration) {
+	if h != nil {
+		h.failures.Store(min(h.failures.Load()+1, 1<<20))
+		h.failed.Store(int64(now))
+	}
+}
+
+// ResponseTime is 0 if the hop has not answered within lifetime.
+func (h *Hop) ResponseTime(now, lifetime time.Duration) time.Duration {
+	if now-time.Duration(h.measured.Load()) > lifetime {
+		return 0
+	}
+	return time.Duration(h.smoothedRTT.Load())
+}
+
+func (h *Hop) FailedTimes(times int32, now, lifetime time.Duration) bool {
+	return h.failures.Load() >= times && now-time.Duration(h.failed.Load()) < lifetime
+}
+
+func (h *Hop) Failing(now time.Duration) bool {
+	return h.Face.Down() || h.FailedTimes(MaxFailures, now, FailureLifetime)
+}
+
+// Tried reports whether the hop has ever answered, or has failed since.
+func (h *Hop) Tried() bool { return h.measured.Load() != 0 || h.failures.Load() != 0 }
