@@ -45,15 +45,16 @@ func TestCrashes(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				m := &model{rig: newRig(t, 2<<20+int64(seed%3)<<19, seed)}
 				m.start()
-				for crash := range 100 {
+				// Goroutines interleave freely, so no seed fixes when compaction first runs.
+				for crash := 0; crash < 100 || m.compacted == 0; crash++ {
+					if crash == 2000 {
+						t.Fatal("compaction never ran")
+					}
 					m.drive.set(func() { m.drive.fuse = 1 + m.rng.IntN(24) })
 					for steps := m.rng.IntN(60); steps > 0 && !m.drive.isOff(); steps-- {
 						m.step()
 					}
 					m.restart(crash == 80)
-				}
-				if m.compacted == 0 {
-					t.Error("compaction never ran")
 				}
 			})
 		})
