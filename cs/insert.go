@@ -14,6 +14,7 @@ import (
 func (b *Batch) Insert(now time.Time, d *ndn.Data, from *Source) (trail []byte) {
 	s := b.s
 	if !s.admit.Load() || s.host.keepsNothing {
+		b.Supersede(now, d)
 		return nil
 	}
 	b.begin(now)
@@ -71,6 +72,25 @@ func (b *Batch) Insert(now time.Time, d *ndn.Data, from *Source) (trail []byte) 
 		b.decideArrival(sh, o, &a, size, from)
 	}
 	return b.encode(&o.trails.onward)
+}
+
+// Supersede takes the place of Insert for Data that passes without being stored.
+// Other Data with its name is removed from every tier.
+func (b *Batch) Supersede(now time.Time, d *ndn.Data) {
+	s := b.s
+	b.begin(now)
+	var a address
+	if a.parse(d.Name, uint64(s.cfg.SegmentsPerObject)) != nil {
+		return
+	}
+	sh := s.lock(a.key)
+	defer sh.mu.Unlock()
+	if v := s.overtaken.Load(); v != nil {
+		v.addKey(a.key)
+	}
+	if o := sh.find(&a); o != nil && !sh.closed {
+		b.supersede(sh, o, d.Wire, &slot{offset: a.offset})
+	}
 }
 
 // copyIn returns a cell with the packet, or counts why there is none.
