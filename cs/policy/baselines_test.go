@@ -33,7 +33,7 @@ func TestLRUFollowsThePapersRule(t *testing.T) {
 			}
 			for tier, keys := range model {
 				if node.cache.Len(tier) != len(keys) || slices.ContainsFunc(keys, func(k Key) bool { return node.tier(k) != tier }) {
-					t.Fatalf("after request %d: %v, want %v", i, node.cache.residents, model)
+					t.Fatalf("after request %d: %v, want %v", i, node.holdings(), model)
 				}
 			}
 		}
@@ -137,7 +137,7 @@ func TestAnObjectThatOutgrowsItsEstimateDemotesOthers(t *testing.T) {
 		n.cache.Resize(Object{2, 2 * testUnit})
 		n.settle()
 		if n.tier(1)+n.tier(2) != 1 {
-			t.Errorf("%s: %v", name, n.cache.residents)
+			t.Errorf("%s: %v", name, n.holdings())
 		}
 	}
 }

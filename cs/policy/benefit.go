@@ -52,10 +52,7 @@ func newBenefit(cfg Config, c *Cache, s scorer) benefit {
 // Retune applies a new ω to a running policy, and reports whether the policy has
 // one. Like the policy's methods, it must not run concurrently with them.
 func Retune(p Policy, cfg Config) bool {
-	if outer, ok := p.(*placed); ok {
-		p = outer.Policy
-	}
-	inner, ok := p.(interface{ setOmega(float64) })
+	inner, ok := unwrap(p).(interface{ setOmega(float64) })
 	if ok {
 		inner.setOmega(cfg.Omega)
 	}

@@ -106,8 +106,8 @@ func (c *contract) check(t *rapid.T) {
 		}
 	}
 	c.moves = nil
-	if !maps.EqualFunc(c.stored, c.cache.residents, func(tier int, r resident) bool { return tier == r.tier }) {
-		t.Fatalf("the moves add up to %v, the ledger has %v", c.stored, c.cache.residents)
+	if !maps.Equal(c.stored, c.holdings()) {
+		t.Fatalf("the moves add up to %v, the ledger has %v", c.stored, c.holdings())
 	}
 	for tier := range c.cache.tiers {
 		k, ok := c.policy.Victim(c.now, tier)
@@ -171,7 +171,7 @@ func TestEveryPolicyUsesEveryTier(t *testing.T) {
 		node := startNode(t, cfg, tiersOf(5, 10, 20), 1)
 		hits := zipfLoad(node, 200)(2000)
 		if hits < 200 || node.cache.Len(0) < 4 || node.cache.Len(1) < 9 || node.cache.Len(2) < 19 {
-			t.Errorf("%d hits in 2000, with %v objects in the tiers", hits, node.cache.count)
+			t.Errorf("%d hits in 2000, holding %v", hits, node.holdings())
 		}
 	})
 }

@@ -22,12 +22,11 @@ func (c *Cache) Settle(now time.Duration, p Policy, dst []Move) []Move {
 		}
 	}
 	for _, m := range c.moves {
-		delete(c.moveOf, m.Key)
 		if m.From != m.To {
 			dst = append(dst, m)
 		}
 	}
-	c.moves = c.moves[:0]
+	c.moves, c.moveOf = c.moves[:0], nil
 	return dst
 }
 
@@ -39,18 +38,14 @@ func (c *Cache) victim(now time.Duration, p Policy, tier int) Key {
 			return k
 		}
 	}
-	for k, r := range c.residents {
-		if r.tier == tier {
-			return k
-		}
-	}
-	return 0
+	return c.At(tier, 0).Key
 }
 
 // Restore enters an object that is already in a tier, and tells the policy.
 func (c *Cache) Restore(now time.Duration, p Policy, o Object, tier int) {
 	c.Drop(p, o.Key)
-	c.add(o, tier)
+	c.put(o, tier)
+	c.estimates().resize(o)
 	p.Adopt(now, o, tier)
 }
 
@@ -63,10 +58,16 @@ func (c *Cache) Drop(p Policy, k Key) {
 
 // Resize corrects the size of an object, if it is held.
 func (c *Cache) Resize(o Object) {
-	if _, tier := c.remove(o.Key); tier != Nowhere {
-		c.add(o, tier)
+	if e, tier := c.residents.Find(uint64(o.Key)); e != nil {
+		c.used[tier] += o.Size - e.Size
+		e.Size = o.Size
 	}
 }
+
+// Watch sets the function that is told when an object enters the ledger or leaves
+// it. An object that moves between tiers may leave and enter. f must be quick, and
+// must not call the cache.
+func (c *Cache) Watch(f func(k Key, held bool)) { c.watch = f }
 
 // SetTier changes a tier's capacity, rate or costs.
 func (c *Cache) SetTier(tier int, t Tier) { c.tiers[tier] = t }

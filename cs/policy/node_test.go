@@ -63,14 +63,13 @@ func (n *testNode) tier(k Key) int {
 }
 
 func (n *testNode) request(r Request) Trail {
-	r.Tier = n.tier(r.Key)
 	defer n.settle()
-	return n.policy.Request(n.now, r)
+	return n.cache.Request(n.now, n.policy, r)
 }
 
 func (n *testNode) offer(a Arrival) Trail {
 	defer n.settle()
-	return n.policy.Offer(n.now, a)
+	return n.cache.Offer(n.now, n.policy, a)
 }
 
 func (n *testNode) wait(d time.Duration) {

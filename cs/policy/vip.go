@@ -214,6 +214,9 @@ func (p *vip) proven(k Key, tier int) bool {
 	return record != nil && record.level-p.clock > math.Log2(repeatedCount)
 }
 
+// Proven implements [Prover].
+func (p *vip) Proven(_ time.Duration, k Key) bool { return p.proven(k, 1) }
+
 // toll grows with the queue of a tier that is serving hits, which a write would
 // delay. A tier that is only being filled takes none.
 func (p *vip) toll(tier int) float64 {
