@@ -39,6 +39,7 @@ func metrics() []metric {
 		{"search_failure", "search failure", func(m *Measures) *float64 { return &m.SearchFailure }},
 		{"vip_backlog", "VIP backlog", func(m *Measures) *float64 { return &m.Backlog }},
 		{"vip_penalty", "virtual penalty per slot", func(m *Measures) *float64 { return &m.VirtualPenalty }},
+		{"byte_hit_ratio", "byte hit ratio", func(m *Measures) *float64 { return &m.ByteHitRatio }},
 	}
 }
 

@@ -30,6 +30,8 @@ type Measures struct {
 	// HitRatio is the share of requests that a cache answered. One that waited
 	// on another request is not a hit.
 	HitRatio float64
+	// ByteHitRatio is that share with each request weighed by its object's size.
+	ByteHitRatio float64
 	// Aggregated is the share of requests that waited on another.
 	Aggregated float64
 	// MeanHops counts the links that a request crossed.

@@ -61,7 +61,7 @@ func (s *simulation) enter(w workload.Request) {
 		object: policy.Object{Key: keyOf(w.Object), Size: s.Workload.Size(w.Object)},
 		origin: s.Origin(w.Object), made: s.now,
 	}, &s.nodes[w.Node])
-	s.count(r, outcomes{requests: 1})
+	s.count(r, outcomes{requests: 1, bytes: float64(r.object.Size)})
 	s.schedule(s.now+s.Scenario.Consumer.Delay, (*simulation).onRequest, r)
 }
 

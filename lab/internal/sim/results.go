@@ -35,6 +35,7 @@ func (t *tally) measure(o outcomes, from, to meter) report.Measures {
 		MeanDelay:      ratio(o.delay, float64(o.answered)),
 		TotalDelay:     o.delay,
 		HitRatio:       ratio(o.hits, o.requests),
+		ByteHitRatio:   ratio(o.hitBytes, o.bytes),
 		Aggregated:     ratio(o.aggregated, o.requests),
 		MeanHops:       ratio(o.hops, o.requests),
 		Penalty:        to.penalty - from.penalty,

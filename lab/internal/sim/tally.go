@@ -17,7 +17,7 @@ const binsPerE = 100
 type outcomes struct {
 	requests, answered, hits, aggregated, published, hops int
 	searches, failedSearches                              int
-	delay                                                 float64
+	delay, bytes, hitBytes                                float64
 }
 
 func (o *outcomes) add(more outcomes) {
@@ -30,6 +30,8 @@ func (o *outcomes) add(more outcomes) {
 	o.searches += more.searches
 	o.failedSearches += more.failedSearches
 	o.delay += more.delay
+	o.bytes += more.bytes
+	o.hitBytes += more.hitBytes
 }
 
 // meter holds running sums from the start of the run. A period's use is the
@@ -104,7 +106,7 @@ func (s *simulation) count(r *request, o outcomes) {
 }
 
 func (s *simulation) countHit(r *request, in *tier) {
-	s.count(r, outcomes{hits: 1, hops: r.hops})
+	s.count(r, outcomes{hits: 1, hops: r.hops, hitBytes: float64(r.object.Size)})
 	if r.made >= s.tally.warmup {
 		s.tally.tiers[in.hits].Hits++
 	}
