@@ -2,6 +2,7 @@ package ndn
 
 import (
 	"crypto/sha256"
+	"math"
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/wire/tlv"
@@ -24,8 +25,8 @@ type Data struct {
 }
 
 const (
-	errUnsigned   formatError = "the Data has no signature"
-	errFinalBlock formatError = "malformed FinalBlockId"
+	errUnsigned formatError = "the Data has no signature"
+	errMetaInfo formatError = "malformed ContentType, FreshnessPeriod or FinalBlockId"
 )
 
 // Decode reads exactly one Data from wire. It does not verify the signature.
@@ -65,35 +66,47 @@ func (d *Data) Decode(wire []byte) error {
 	if len(d.SignatureInfo) == 0 || d.SignatureValue == nil {
 		return errUnsigned
 	}
-	return nil
+	return checkSignatureInfo(d.SignatureInfo)
 }
 
-// decodeMetaInfo skips what it does not know: applications add their own fields.
+// decodeMetaInfo reads the standard fields, each only at its place in the order.
+// Whatever follows belongs to the application.
 func (d *Data) decodeMetaInfo(fields []byte) error {
-	for len(fields) > 0 {
+	for last := uint32(typeContentType - 1); len(fields) > 0; {
 		typ, value, rest, err := tlv.Next(fields)
 		if err != nil {
 			return err
 		}
 		fields = rest
+		if typ <= last || typ > typeFinalBlock {
+			last = typeFinalBlock
+			continue
+		}
+		last = typ
 		ok := true
 		switch typ {
 		case typeContentType:
 			d.ContentType, ok = tlv.Uint(value)
+			ok = ok && d.ContentType <= math.MaxUint32
 		case typeFreshness:
 			var ms uint64
 			ms, ok = tlv.Uint(value)
 			d.Freshness = tlv.Millis(ms)
 		case typeFinalBlock:
-			if d.FinalBlock = Name(value).first(); d.FinalBlock.Type == 0 {
-				return errFinalBlock
-			}
+			d.FinalBlock, ok = decodeComponent(value)
 		}
 		if !ok {
-			return errFieldLength
+			return errMetaInfo
 		}
 	}
 	return nil
+}
+
+// decodeComponent reads exactly one name component.
+func decodeComponent(wire []byte) (c Component, ok bool) {
+	typ, value, rest, err := tlv.Next(wire)
+	ok = err == nil && len(rest) == 0 && typ <= math.MaxUint16 && (typ > TypeParametersDigest || len(value) == sha256.Size)
+	return Component{typ, value}, ok
 }
 
 // Append encodes the Data onto dst, signed with a SHA-256 digest.

@@ -43,29 +43,44 @@ const (
 	errHint       formatError = "malformed forwarding hint"
 )
 
-// interestOrder ranks the fields that follow the name; unknown ones get 0.
-func interestOrder(typ uint32) int {
-	switch typ {
-	case typeCanBePrefix:
-		return 1
-	case typeMustBeFresh:
-		return 2
-	case typeForwardingHint:
-		return 3
-	case typeNonce:
-		return 4
-	case typeLifetime:
-		return 5
-	case typeHopLimit:
-		return 6
-	case typeParameters:
-		return 7
-	case typeSignedInfo:
-		return 8
-	case typeSignedValue:
-		return 9
+// The ranks of the fields that follow the name, in wire order.
+const (
+	rankUnknown = iota
+	rankCanBePrefix
+	rankMustBeFresh
+	rankForwardingHint
+	rankNonce
+	rankLifetime
+	rankHopLimit
+	rankParameters
+	rankSignedInfo
+	rankSignedValue
+)
+
+// interestRank ranks a field that follows one of rank last. A signature means
+// something only after the parameters.
+func interestRank(typ uint32, last int) int {
+	switch {
+	case typ == typeCanBePrefix:
+		return rankCanBePrefix
+	case typ == typeMustBeFresh:
+		return rankMustBeFresh
+	case typ == typeForwardingHint:
+		return rankForwardingHint
+	case typ == typeNonce:
+		return rankNonce
+	case typ == typeLifetime:
+		return rankLifetime
+	case typ == typeHopLimit:
+		return rankHopLimit
+	case typ == typeParameters:
+		return rankParameters
+	case typ == typeSignedInfo && last >= rankParameters:
+		return rankSignedInfo
+	case typ == typeSignedValue && last >= rankParameters:
+		return rankSignedValue
 	}
-	return 0
+	return rankUnknown
 }
 
 // Decode reads exactly one Interest from wire.
@@ -87,14 +102,14 @@ func (i *Interest) Decode(wire []byte) error {
 			return err
 		}
 		fields = rest
-		order := interestOrder(typ)
-		if order <= last {
+		rank := interestRank(typ, last)
+		if rank <= last {
 			if tlv.Critical(typ) {
 				return errCritical
 			}
 			continue
 		}
-		last = order
+		last = rank
 		if err := i.decodeField(typ, value); err != nil {
 			return err
 		}
@@ -147,6 +162,9 @@ func eachHint(hint []byte, yield func(Name) bool) error {
 		typ, value, rest, err := tlv.Next(hint)
 		hint = rest
 		if typ == typeDelegation { // the old format wraps a preference and a name
+			if !tlv.WellFormed(value) {
+				return errHint
+			}
 			for inner := value; err == nil && typ != TypeName; {
 				typ, value, inner, err = tlv.Next(inner)
 			}
@@ -212,32 +230,41 @@ func (i *Interest) appendParameters(dst []byte) []byte {
 }
 
 // AppendForwarded copies a decoded Interest's Wire onto dst with the changes
-// that a forwarder may make: the current Nonce and HopLimit, and no forwarding
-// hint if ForwardingHint is nil. Every other byte, known or not, is kept.
+// that a forwarder may make: the current Nonce, Lifetime and HopLimit, and no
+// forwarding hint if ForwardingHint is nil. Every other byte, known or not, is kept.
 func (i *Interest) AppendForwarded(dst []byte) []byte {
 	_, fields, _, _ := tlv.Next(i.Wire)
-	start, last := len(dst), 0
+	start, last := len(dst), rankUnknown
 	for len(fields) > 0 {
-		typ, _, rest, _ := tlv.Next(fields)
+		typ, value, rest, _ := tlv.Next(fields)
 		element := fields[:len(fields)-len(rest)]
 		fields = rest
-		if order := interestOrder(typ); order > last {
-			dst, last = i.appendMutable(dst, last, order), order
-			if typ == typeNonce || typ == typeHopLimit || typ == typeForwardingHint && i.ForwardingHint == nil {
+		if rank := interestRank(typ, last); rank > last {
+			dst, last = i.appendMissing(dst, last, rank), rank
+			ms, _ := tlv.Uint(value)
+			switch {
+			case typ == typeNonce, typ == typeHopLimit, typ == typeLifetime && tlv.Millis(ms) != i.Lifetime:
+				dst = i.appendMissing(dst, rank-1, rank+1)
+				continue
+			case typ == typeForwardingHint && i.ForwardingHint == nil:
 				continue
 			}
 		}
 		dst = append(dst, element...)
 	}
-	return tlv.Wrap(i.appendMutable(dst, last, interestOrder(typeHopLimit)), start, TypeInterest)
+	return tlv.Wrap(i.appendMissing(dst, last, rankParameters), start, TypeInterest)
 }
 
-// appendMutable writes the nonce and hop limit if they rank in (after, upTo].
-func (i *Interest) appendMutable(dst []byte, after, upTo int) []byte {
-	if order := interestOrder(typeNonce); after < order && order <= upTo {
+// appendMissing writes those of the nonce, lifetime and hop limit that rank
+// strictly between two fields.
+func (i *Interest) appendMissing(dst []byte, after, before int) []byte {
+	if after < rankNonce && rankNonce < before {
 		dst = appendNonce(dst, i.Nonce)
 	}
-	if order := interestOrder(typeHopLimit); after < order && order <= upTo && i.HasHopLimit {
+	if after < rankLifetime && rankLifetime < before && i.Lifetime != DefaultLifetime {
+		dst = tlv.AppendUint(dst, typeLifetime, uint64(max(i.Lifetime, 0)/time.Millisecond))
+	}
+	if after < rankHopLimit && rankHopLimit < before && i.HasHopLimit {
 		dst = append(dst, typeHopLimit, 1, i.HopLimit)
 	}
 	return dst

@@ -2,7 +2,9 @@
 // Interests and Data.
 //
 // Decoding does not allocate or copy. The fields of a decoded packet are slices
-// of its wire bytes, and are valid for as long as those bytes are.
+// of its wire bytes, and are valid for as long as those bytes are. A packet that
+// ndn-cxx cannot decode is refused, since it would abort the applications built
+// on that library.
 package ndn
 
 import (

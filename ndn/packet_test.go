@@ -64,6 +64,10 @@ func TestForwardingKeepsUnknownFields(t *testing.T) {
 	if got := i.AppendForwarded(nil); !bytes.Equal(got, want) {
 		t.Fatalf("got  % x\nwant % x", got, want)
 	}
+	i.Lifetime = time.Millisecond
+	if got := i.AppendForwarded(nil); !bytes.Contains(got, []byte("\x01\x0c\x01\x01\x22")) {
+		t.Fatalf("% x lacks the new lifetime", got)
+	}
 }
 
 func TestParametersGetTheirDigest(t *testing.T) {
@@ -128,7 +132,7 @@ func FuzzPacket(f *testing.F) {
 	f.Fuzz(func(t *testing.T, wire []byte) {
 		var i, again Interest
 		if i.Decode(wire) == nil {
-			i.Nonce, i.HopLimit, i.HasHopLimit = 7, 3, true
+			i.Nonce, i.HopLimit, i.HasHopLimit, i.Lifetime = 7, 3, true, time.Duration(len(wire)%6)*time.Second
 			if err := again.Decode(i.AppendForwarded(nil)); err != nil || !again.Name.Equal(i.Name) || again.Nonce != 7 || again.HopLimit != 3 ||
 				again.Lifetime != i.Lifetime || !bytes.Equal(again.Parameters, i.Parameters) || !bytes.Equal(again.ForwardingHint, i.ForwardingHint) {
 				t.Fatalf("forwarding made %+v of %+v: %v", again, i, err)

@@ -32,6 +32,8 @@ const (
 	typeCongestionMark = 832
 	typeAck            = 836
 	typeTxSequence     = 840
+	typeNonDiscovery   = 844
+	typeAnnouncement   = 848
 	// Our own fields are of the kind that other forwarders ignore.
 	typeTrail      = 940
 	typeWalk       = 944
@@ -71,6 +73,8 @@ type Header struct {
 	Nack                      bool
 	Reason                    NackReason
 	NoCache                   bool
+	// excluded holds the kinds of packet that these fields cannot go with.
+	excluded Kind
 }
 
 // Link holds the fields that concern the frame: fragmentation and reliability.
@@ -81,6 +85,8 @@ type Link struct {
 	// Acks is a run of encoded Ack elements; see AppendAck and Frame.Acked.
 	Acks                       []byte
 	HasSequence, HasTxSequence bool
+	// Numbered is set by Decode if the frame has a FragIndex or a FragCount.
+	Numbered bool
 	// ListenPort opens a TCP connection between neighbours. It tells the side
 	// that accepted which of its neighbours has dialled.
 	ListenPort uint16
@@ -154,23 +160,31 @@ func (f *Frame) decodeField(typ uint32, value []byte) (ok bool) {
 		f.HasTxSequence, ok = true, len(value) == 8
 	case typeFragIndex:
 		f.FragIndex, ok = tlv.Uint(value)
+		f.Numbered = true
 	case typeFragCount:
 		f.FragCount, ok = tlv.Uint(value)
-		ok = ok && f.FragCount > 0
+		f.Numbered, ok = true, ok && f.FragCount > 0
 	case typeToken:
 		f.Token, ok = value, len(value) > 0 && len(value) <= MaxTokenSize
 	case typeNack:
-		f.Nack, ok = true, true
-		if r := innerUint(value, typeNackReason); r == uint64(Congestion) || r == uint64(Duplicate) || r == uint64(NoRoute) {
-			f.Reason = NackReason(r)
-		}
+		f.Nack = true
+		f.Reason, ok = decodeReason(value)
 	case typeIncomingFace:
 		f.IncomingFace, ok = tlv.Uint(value)
 	case typeNextHopFace:
 		f.NextHopFace, ok = tlv.Uint(value)
+		ok = ok && f.NextHopFace != 0 // which no face has
+		f.excluded |= Data | Nack
 	case typeCachePolicy:
-		f.NoCache = innerUint(value, typeCachePolicyVal) == 1
-		ok = f.NoCache
+		policy, _ := innerUint(value, typeCachePolicyVal)
+		f.NoCache, ok = true, policy == 1
+		f.excluded |= Interest | Nack
+	case typeNonDiscovery:
+		ok = len(value) == 0
+		f.excluded |= Data | Nack
+	case typeAnnouncement:
+		ok = validAnnouncement(value)
+		f.excluded |= Interest | Nack
 	case typeCongestionMark:
 		f.CongestionMark, ok = tlv.Uint(value)
 	case typeTrail:
@@ -185,16 +199,6 @@ func (f *Frame) decodeField(typ uint32, value []byte) (ok bool) {
 		ok = typ >= 800 && typ <= 959 && typ&3 == 0
 	}
 	return ok
-}
-
-// innerUint reads the number in the first element of value, or returns 0.
-func innerUint(value []byte, want uint32) uint64 {
-	typ, inner, _, _ := tlv.Next(value)
-	if typ != want {
-		return 0
-	}
-	v, _ := tlv.Uint(inner)
-	return v
 }
 
 // Acked yields the transmit sequence numbers that the frame acknowledges.

@@ -11,7 +11,9 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/internal/wire/tlv"
+	"github.com/tierfwd/tierfwd/ndn"
 )
 
 const interest = "\x05\x05\x07\x03\x08\x01a"
@@ -44,9 +46,45 @@ func TestFieldRules(t *testing.T) {
 		"\x51\x01\x01":              false,
 		"\xfd\x03\x44\x01\x01":      false,
 		"\xfd\x03\x20\x00\x62\x01x": false,
+
+		"\xfd\x03\x20\x05\xfd\x03\x21\x01\x07":     true, // an unknown Nack reason
+		"\xfd\x03\x20\x04\xfd\x03\x21\x00":         false,
+		"\xfd\x03\x20\x02\xc8\x00":                 false,
+		"\xfd\x03\x20\x06\xfd\x03\x21\x01\x32\x01": false,
+		"\xfd\x03\x30\x01\x00":                     false, // NextHopFaceId 0
+		"\xfd\x03\x34\x06\xfd\x03\x35\x01\x01\x01": false,
+		"\xfd\x03\x4c\x01x":                        false,
+		"\xfd\x03\x50\x02\x06\x00":                 false,
 	} {
 		if err := new(Frame).Decode(wrap(fields)); (err == nil) != valid {
 			t.Errorf("% x: %v", fields, err)
+		}
+	}
+}
+
+func TestFieldsGoOnlyWithTheirKindOfPacket(t *testing.T) {
+	const nack = "\xfd\x03\x20\x00"
+	data := (&ndn.Data{}).Append(nil)
+	announcement := tlv.Append(nil, typeAnnouncement, (&nfd.Announcement{}).Encode(1))
+	for field, want := range map[string]Kind{
+		"":                                     Interest | Data | Nack,
+		"\xfd\x03\x30\x01\x01":                 Interest,
+		"\xfd\x03\x34\x05\xfd\x03\x35\x01\x01": Data,
+		"\xfd\x03\x4c\x00":                     Interest,
+		string(announcement):                   Data,
+	} {
+		var got Kind
+		for _, fields := range []string{field, nack + field} {
+			for _, packet := range []string{interest, string(data)} {
+				var f Frame
+				if err := f.Decode(wrap(string(tlv.Append([]byte(fields), typeFragment, packet)))); err != nil {
+					t.Fatal(err)
+				}
+				got += f.Kind()
+			}
+		}
+		if got != want {
+			t.Errorf("% x goes with kinds %03b, want %03b", field, got, want)
 		}
 	}
 }
@@ -73,7 +111,9 @@ func TestFramesSurviveEncoding(t *testing.T) {
 			want.Acks = AppendAck(want.Acks, ack)
 		}
 		var got Frame
-		if err := got.Decode(want.Append([]byte("x"))[1:]); err != nil || !reflect.DeepEqual(got, want) || !slices.Equal(slices.Collect(got.Acked()), acks) {
+		err := got.Decode(want.Append([]byte("x"))[1:])
+		want.Numbered, want.excluded = true, got.excluded
+		if err != nil || !reflect.DeepEqual(got, want) || !slices.Equal(slices.Collect(got.Acked()), acks) {
 			t.Fatalf("got  %+v\nwant %+v\n%v", got, want, err)
 		}
 	})

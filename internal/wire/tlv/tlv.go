@@ -69,6 +69,18 @@ func Next(b []byte) (typ uint32, value, rest []byte, err error) {
 	return typ, b[size:end:end], b[end:], nil
 }
 
+// WellFormed reports whether b is a run of whole elements.
+func WellFormed(b []byte) bool {
+	for len(b) > 0 {
+		_, _, rest, err := Next(b)
+		if err != nil {
+			return false
+		}
+		b = rest
+	}
+	return true
+}
+
 // Critical reports whether an unknown element of this type invalidates the
 // packet that holds it.
 func Critical(typ uint32) bool { return typ <= 31 || typ&1 == 1 }
