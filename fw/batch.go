@@ -43,19 +43,18 @@ func (f *Forwarder) newBatch() *batch {
 }
 
 // OnPacket implements face.Pipeline.
-func (b *batch) OnPacket(in *face.Face, h *lp.Header, packet []byte) face.Kind {
+func (b *batch) OnPacket(in *face.Face, kind lp.Kind, h *lp.Header, packet []byte) bool {
 	switch {
-	case packet[0] == ndn.TypeData && !h.Nack && h.NextHopFace == 0 && b.data.Decode(packet) == nil:
+	case kind == lp.Data && b.data.Decode(packet) == nil:
 		b.onData(in, h, &b.data)
-		return face.Data
-	case h.NoCache || b.interest.Decode(packet) != nil:
-		return face.Malformed
-	case h.Nack:
+	case kind == lp.Data || b.interest.Decode(packet) != nil:
+		return false
+	case kind == lp.Nack:
 		b.onNack(in, h.Reason, &b.interest)
-		return face.Nack
+	default:
+		b.onInterest(in, h, &b.interest)
 	}
-	b.onInterest(in, h, &b.interest)
-	return face.Interest
+	return true
 }
 
 // BeforeSend implements face.Pipeline.

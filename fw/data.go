@@ -42,7 +42,11 @@ func (b *batch) onData(in *face.Face, h *lp.Header, d *ndn.Data) {
 		return
 	}
 	var trail []byte
-	if !h.NoCache && !under(d.Name, management) {
+	switch {
+	case under(d.Name, management):
+	case h.NoCache:
+		b.store.Supersede(b.Wall, d)
+	default:
 		trail = b.store.Insert(b.Wall, d, b.sourceOf(in, h))
 	}
 	for _, down := range b.downstreams {

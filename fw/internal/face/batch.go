@@ -10,21 +10,11 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
-// Kind is what a whole packet turned out to be.
-type Kind uint8
-
-// The kinds.
-const (
-	Malformed Kind = iota
-	Interest
-	Data
-	Nack
-)
-
 // Pipeline is the network layer above one Batch.
 type Pipeline interface {
-	// OnPacket takes a whole packet, which lasts until the flush.
-	OnPacket(in *Face, h *lp.Header, packet []byte) Kind
+	// OnPacket takes a whole packet, which lasts until the flush, and reports
+	// whether it could be decoded.
+	OnPacket(in *Face, kind lp.Kind, h *lp.Header, packet []byte) bool
 	// BeforeSend and AfterSend run at a flush, on either side of the system calls.
 	BeforeSend()
 	AfterSend()
@@ -107,18 +97,18 @@ func (b *Batch) Receive(in *Face, from transport.Peer, wire []byte) {
 	if r := in.reliability.Load(); r != nil && r.Receive(b.Wall, frame) {
 		return
 	}
-	if len(frame.Fragment) == 0 || frame.FragCount > 1 && !b.reassemble(in, from, frame) {
+	if len(frame.Fragment) == 0 || frame.Numbered && !b.reassemble(in, from, frame) {
 		return
 	}
-	switch b.pipeline.OnPacket(in, &frame.Header, frame.Fragment) {
-	case Interest:
-		b.received.interests++
-	case Data:
-		b.received.data++
-	case Nack:
-		b.received.nacks++
-	case Malformed:
+	switch kind := frame.Kind(); {
+	case kind == lp.Invalid || !b.pipeline.OnPacket(in, kind, &frame.Header, frame.Fragment):
 		b.Drop(drop.Malformed, 1)
+	case kind == lp.Interest:
+		b.received.interests++
+	case kind == lp.Data:
+		b.received.data++
+	default:
+		b.received.nacks++
 	}
 }
 
@@ -130,6 +120,9 @@ func (b *Batch) reassemble(in *Face, from transport.Peer, frame *lp.Frame) (whol
 		b.Drop(drop.Malformed, 1)
 		return false
 	}
+	if frame.FragCount <= 1 {
+		return true
+	}
 	whole, lost := in.spec.Reassembler.Add(b.Wall, from, frame, &b.Arena)
 	if lost > 0 {
 		b.Drop(drop.Reassembly, lost)
@@ -139,6 +132,9 @@ func (b *Batch) reassemble(in *Face, from transport.Peer, frame *lp.Frame) (whol
 
 func (b *Batch) creditReceived() {
 	if b.in != nil {
+		if b.received.data+b.received.nacks > 0 {
+			b.in.setSilent(false)
+		}
 		b.in.traffic.in.publish(&b.received)
 		b.in.heard.Store(int64(b.Now))
 		b.in = nil

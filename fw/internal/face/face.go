@@ -53,8 +53,9 @@ type Face struct {
 	vip         atomic.Bool
 	markDue     atomic.Bool
 	sequence    atomic.Uint64
-	heard       atomic.Int64 // a time.Duration since the start, as is sampled
+	heard       atomic.Int64 // a time.Duration since the start, as are the next two
 	sampled     atomic.Int64
+	probed      atomic.Int64
 	pitCharge   atomic.Int64
 	traffic     trafficCounters
 
@@ -104,17 +105,6 @@ func (face *Face) IdleLeft(now time.Time) (left time.Duration, expires bool) {
 	idle := now.Sub(face.table.cfg.Started) - time.Duration(face.heard.Load())
 	return face.table.cfg.IdleTimeout - idle, face.spec.MaxMTU > 0 && face.options.Load().Persistency == OnDemand
 }
-
-// SetLiveness tells the forwarder what the VIP exchange knows of a neighbour.
-// Interests from one that exchanges VIPs do not count as demand, and strategies
-// avoid one that has gone silent.
-func (face *Face) SetLiveness(exchangesVIPs, silent bool) {
-	face.vip.Store(exchangesVIPs)
-	face.silent.Store(silent)
-}
-
-// Down reports whether strategies should avoid the face.
-func (face *Face) Down() bool { return face.conn.Load() == nil || face.silent.Load() }
 
 // Update lets change edit the options, and applies all of the result or, with an
 // *OptionError, none of it.

@@ -84,8 +84,12 @@ func (b *Batch) Send(face *Face, frame *lp.Frame, packet []byte) {
 		box.add(nil, reliability.Send(b.Wall, frame, limit))
 	case o.MTU > 0:
 		b.fragment(box, frame, limit, reliability)
-	case len(packet) <= limit && !frame.Nack:
-		box.add(nil, packet) // a stream has no room for the header, and the packet matters more
+	case len(packet) <= limit && (!frame.Nack || len(frame.Token) > 0):
+		// A stream has no room for the header, so only what the peer needs goes.
+		// One that sent a token cannot use a reply without it, and as from NFD
+		// gets a frame above the limit.
+		*frame = lp.Frame{Header: lp.Header{Token: frame.Token, Nack: frame.Nack, Reason: frame.Reason}, Fragment: packet}
+		box.add(b.CommitArena(frame.AppendHead(b.Arena)), packet)
 	default:
 		b.Drop(drop.Oversized, 1)
 	}

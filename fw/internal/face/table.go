@@ -79,6 +79,8 @@ type Table struct {
 	byKey map[Key]*Face
 	gone  Traffic // of the faces that have closed
 
+	changes atomic.Uint64
+
 	siblingsMu sync.Mutex // held by writers
 	siblings   atomic.Pointer[[]*Face]
 }
@@ -176,6 +178,7 @@ func (face *Face) SetConn(conn transport.Conn) {
 	}
 	face.greet()
 	t := face.table
+	t.changes.Add(1)
 	t.changing.Lock()
 	defer t.changing.Unlock()
 	if !face.closed.Load() {
