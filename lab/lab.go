@@ -7,7 +7,11 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 // Commands returns sim, plan, demo, lab and traffic.
-func Commands() []*cobra.Command { return slices.Concat(simCommands(), planCommands(), labCommands()) }
+func Commands(e config.Extensions) []*cobra.Command {
+	return slices.Concat(simCommands(e), planCommands(e), labCommands(e))
+}

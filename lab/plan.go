@@ -5,21 +5,22 @@ import (
 
 	"github.com/tierfwd/tierfwd/lab/internal/plan"
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
-func planCommands() []*cobra.Command {
+func planCommands(e config.Extensions) []*cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan",
 		Short: "Compute an optimal placement, or tune reinforced counters",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(planOSCCommand(), planRCCommand())
+	cmd.AddCommand(planOSCCommand(e), planRCCommand(e))
 	return []*cobra.Command{cmd}
 }
 
-func planOSCCommand() *cobra.Command {
-	return planner(&cobra.Command{
+func planOSCCommand(e config.Extensions) *cobra.Command {
+	return planner(e, &cobra.Command{
 		Use:   "osc SCENARIO",
 		Short: "Find the placement of least transport and storage cost",
 		Long: `Find the stationary placement of least transport and storage cost (OSC).
@@ -31,10 +32,10 @@ tier's storage_cost. Capacity is no constraint.`,
 	}, func(cmd *cobra.Command, in plan.Input) (plan.Plan, error) { return plan.OSC(cmd.Context(), in) })
 }
 
-func planRCCommand() *cobra.Command {
+func planRCCommand(e config.Extensions) *cobra.Command {
 	var solver string
 	var buffer float64
-	cmd := planner(&cobra.Command{
+	cmd := planner(e, &cobra.Command{
 		Use:   "rc SCENARIO",
 		Short: "Model and tune reinforced counters with random walks",
 		Long: `Give the model's delay and publisher load for a scenario of kind "domains",
@@ -54,8 +55,8 @@ and find better decay rates and search times. --solve chooses the problem:
 }
 
 // planner gives a command the arguments, flags and output that planners share.
-func planner(cmd *cobra.Command, solve func(*cobra.Command, plan.Input) (plan.Plan, error)) *cobra.Command {
-	var in plan.Input
+func planner(e config.Extensions, cmd *cobra.Command, solve func(*cobra.Command, plan.Input) (plan.Plan, error)) *cobra.Command {
+	in := plan.Input{Extensions: e}
 	var out plan.Output
 	flags := cmd.Flags()
 	flags.StringArrayVar(&in.Set, "set", nil, "override a setting, as `KEY=VALUE`; may be repeated")

@@ -8,10 +8,11 @@ import (
 	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/lab/internal/remote"
 	"github.com/tierfwd/tierfwd/lab/internal/sweep"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
-func exportCommand() *cobra.Command {
-	var export remote.Export
+func exportCommand(e config.Extensions) *cobra.Command {
+	export := remote.Export{Options: sweep.Options{Extensions: e}}
 	cmd := &cobra.Command{
 		Use:     "export SCENARIO --out DIR",
 		Short:   "Write a config for each node, an Ansible inventory and a Mini-NDN topology",
@@ -30,8 +31,8 @@ func exportCommand() *cobra.Command {
 	return cmd
 }
 
-func trafficCommand() *cobra.Command {
-	var traffic remote.Traffic
+func trafficCommand(e config.Extensions) *cobra.Command {
+	traffic := remote.Traffic{Options: sweep.Options{Extensions: e}}
 	cmd := &cobra.Command{
 		Use:   "traffic SCENARIO --node NAME",
 		Short: "Play one node's part of a scenario against the router on this host",
@@ -55,14 +56,14 @@ to 'fwd lab report'.`,
 	return cmd
 }
 
-func reportCommand() *cobra.Command {
+func reportCommand(e config.Extensions) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "report SCENARIO RECORD...",
 		Short:   "Merge the records of 'fwd traffic', given as files or folders, into one report",
 		Example: "  fwd lab report demo/scenario.yaml demo/records --out results",
 		Args:    cobra.MinimumNArgs(2),
 	}
-	options := labFlags(cmd)
+	options := labFlags(cmd, e)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return remote.Report(cmd.Context(), args[0], args[1:], *options, cmd.OutOrStdout(), cmd.ErrOrStderr())
 	}

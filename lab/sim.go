@@ -15,9 +15,10 @@ import (
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 	"github.com/tierfwd/tierfwd/lab/internal/sim"
 	"github.com/tierfwd/tierfwd/lab/internal/sweep"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
-func simCommands() []*cobra.Command {
+func simCommands(e config.Extensions) []*cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sim SCENARIO",
 		Short: "Simulate a network of routers and compare policies",
@@ -31,7 +32,7 @@ It runs the scenario's main experiment. With --out, and with neither --policy no
   fwd sim show vip-abilene > mine.yaml`,
 		Args: oneScenario,
 	}
-	options := experimentFlags(cmd)
+	options := experimentFlags(cmd, e)
 	var jobs int
 	cmd.Flags().Func("jobs", "carry out `N` runs at a time (default: one for each core)", setPositive(&jobs))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -83,8 +84,8 @@ func oneScenario(_ *cobra.Command, args []string) error {
 }
 
 // experimentFlags gives a command the flags that the simulator and the testbed share.
-func experimentFlags(cmd *cobra.Command) *sweep.Options {
-	var o sweep.Options
+func experimentFlags(cmd *cobra.Command, e config.Extensions) *sweep.Options {
+	o := sweep.Options{Extensions: e}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.Policies, "policy", nil, "compare these policies or variants, as `A,B` (default: the scenario's)")
 	flags.Func("seeds", "run each case with `N` seeds (default: the scenario's)", setPositive(&o.Seeds))

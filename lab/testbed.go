@@ -9,15 +9,16 @@ import (
 
 	"github.com/tierfwd/tierfwd/lab/internal/sweep"
 	"github.com/tierfwd/tierfwd/lab/internal/testbed"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 const setUsage = "override a setting, as `KEY=VALUE`; may be repeated"
 
-func labCommands() []*cobra.Command {
-	return []*cobra.Command{demoCommand(), labCommand(), trafficCommand()}
+func labCommands(e config.Extensions) []*cobra.Command {
+	return []*cobra.Command{demoCommand(e), labCommand(e), trafficCommand(e)}
 }
 
-func demoCommand() *cobra.Command {
+func demoCommand(e config.Extensions) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Run four routers on loopback, fetch files through them, and clean up",
@@ -25,11 +26,13 @@ func demoCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 	}
 	settings := cmd.Flags().StringArray("set", nil, setUsage)
-	withLab(cmd, func(ctx context.Context, lab testbed.Lab, _ []string) error { return lab.Demo(ctx, *settings) })
+	withLab(cmd, func(ctx context.Context, lab testbed.Lab, _ []string) error {
+		return lab.Demo(ctx, sweep.Options{Set: *settings, Extensions: e})
+	})
 	return cmd
 }
 
-func labCommand() *cobra.Command {
+func labCommand(e config.Extensions) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "lab SCENARIO",
 		Short: "Run a scenario on real routers over emulated links",
@@ -41,16 +44,16 @@ routers' configs and logs are kept too.`,
 		Example: "  fwd lab vip-abilene --policy vip,lfu,lru --out results",
 		Args:    cobra.ExactArgs(1),
 	}
-	cmd.AddCommand(exportCommand(), reportCommand())
-	options := labFlags(cmd)
+	cmd.AddCommand(exportCommand(e), reportCommand(e))
+	options := labFlags(cmd, e)
 	withLab(cmd, func(ctx context.Context, lab testbed.Lab, args []string) error {
 		return lab.Execute(ctx, args[0], *options)
 	})
 	return cmd
 }
 
-func labFlags(cmd *cobra.Command) *sweep.Options {
-	options := experimentFlags(cmd)
+func labFlags(cmd *cobra.Command, e config.Extensions) *sweep.Options {
+	options := experimentFlags(cmd, e)
 	cmd.Flags().Lookup("seeds").Usage = "run each case with `N` seeds (default 1)"
 	return options
 }

@@ -37,6 +37,7 @@ func (d *Router) startForwarder(cfg config.Config) (err error) {
 		Unsolicited:         unsolicited[cfg.Forwarding.UnsolicitedData],
 		DefaultHopLimit:     uint8(cfg.Forwarding.DefaultHopLimit),
 		Flow:                func(object policy.Key, face uint64) float64 { return tables.Flow(uint64(object), face) },
+		Strategies:          cfg.Extensions.Strategies,
 		Walk:                cfg.Walk,
 		Intercept:           d.plane.Receive,
 		InterceptPrefix:     ndn.MustParseName(vipd.Prefix),

@@ -86,6 +86,9 @@ func differences(key string, a, b reflect.Value) (keys []string) {
 	case a.Kind() == reflect.Struct:
 		for field := range a.Type().Fields() {
 			name, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
+			if name == "-" {
+				continue
+			}
 			keys = append(keys, differences(strings.Trim(key+"."+name, "."), a.FieldByIndex(field.Index), b.FieldByIndex(field.Index))...)
 		}
 	case a.Kind() == reflect.Slice && a.Len()+b.Len() == 0:

@@ -38,7 +38,7 @@ func (d *Router) openStore(cfg config.Config) (err error) {
 	for i, c := range s.Disks {
 		level := storeTier(names[i+1], c.Tier, c.Capacity)
 		level.MaxIndex, level.WriteBudget = int64(c.MaxIndex), float64(c.WriteBudget)/(24*time.Hour).Seconds()
-		if level.Slow, err = d.openDisk(c); err != nil {
+		if level.Slow, err = d.openDisk(c, cfg.Extensions); err != nil {
 			return err
 		}
 		levels = append(levels, level)
@@ -47,7 +47,7 @@ func (d *Router) openStore(cfg config.Config) (err error) {
 		Tiers: levels,
 		Policy: func(cache *policy.Cache) (policy.Policy, error) {
 			random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
-			return policy.New(cfg.Policy, policy.Env{Cache: cache, Rand: random, Scores: d.plane.Tables()})
+			return policy.New(cfg.Policy, policy.Env{Cache: cache, Rand: random, Scores: d.plane.Tables(), Types: cfg.Extensions.Policies})
 		},
 		Tick:              cfg.VIP.Slot,
 		SegmentsPerObject: s.SegmentsPerObject,
@@ -89,7 +89,11 @@ func checkDRAM(size units.Size) error {
 
 // openDisk opens a tier. Without a path it takes the first of the user's default
 // files that no other daemon has.
-func (d *Router) openDisk(c config.Disk) (tiers.Slow, error) {
+func (d *Router) openDisk(c config.Disk, e config.Extensions) (tiers.Slow, error) {
+	if open, _ := e.Tier(c.Type, c.Settings); open != nil { // the config is checked
+		d.diskPaths = append(d.diskPaths, c.Path)
+		return open(tiers.Options{Path: c.Path, Size: int64(c.Size), WriteBudget: int64(c.WriteBudget), Logger: d.log})
+	}
 	if c.Path != "" {
 		return d.openDiskAt(c.Path, c)
 	}

@@ -3,4 +3,4 @@ package main
 
 import "github.com/tierfwd/tierfwd/cmd/fwd/cli"
 
-func main() { cli.Main() }
+func main() { cli.Main(cli.Extensions{}) }

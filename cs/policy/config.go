@@ -37,6 +37,8 @@ type Config struct {
 	MC3    MC3Config    `yaml:"mc3" json:"mc3"`
 	RC     RCConfig     `yaml:"rc" json:"rc"`
 	Oracle OracleConfig `yaml:"oracle" json:"oracle"`
+	// Custom holds the settings of each [Type], by its name.
+	Custom map[string]Settings `yaml:"custom,omitempty" json:"custom,omitempty"`
 }
 
 // DefaultConfig returns the settings that a daemon starts from.
@@ -64,11 +66,15 @@ func (c Config) UsesNames() bool { return len(c.RC.Contents) > 0 || len(c.Plan) 
 
 // Validate checks every setting, whichever policy it belongs to. An error
 // starts with the setting's key and a colon.
-func (c Config) Validate() error {
+func (c Config) Validate() error { return c.ValidateWith(nil) }
+
+// ValidateWith is Validate for a program that has policies of its own.
+func (c Config) ValidateWith(types []Type) error {
 	_, planErr := c.planned()
 	_, contentsErr := c.RC.periods()
 	return cmp.Or(
-		oneOf("name", "policy", c.Name, append(Names(), "oracle")...),
+		oneOf("name", "policy", c.Name, slices.Concat(Names(), typeNames(types), []string{"oracle"})...),
+		c.checkCustom(types),
 		within("history", c.History, 1, 1<<30),
 		oneOf("placement", "placement", c.Placement, "lce", "lcd", "cl4m", "random", "probcache", "planned"),
 		within("centrality", c.Centrality, 0, maxTrailValue),

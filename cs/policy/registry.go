@@ -16,6 +16,8 @@ type Env struct {
 	// network, from one time until another. Only a simulator has it, and only
 	// "oracle" needs it.
 	Future func(k Key, from, to time.Duration) int
+	// Types can be named beside the built-in policies.
+	Types []Type
 }
 
 // Names lists the policies that a router can run. A simulator also has "oracle".
@@ -26,7 +28,7 @@ func Names() []string {
 // New builds the policy that cfg names, under its placement. If the result is
 // an io.Closer, the host must close it.
 func New(cfg Config, env Env) (Policy, error) {
-	if err := cfg.Validate(); err != nil {
+	if err := cfg.ValidateWith(env.Types); err != nil {
 		return nil, err
 	}
 	p, err := build(cfg, env)
@@ -40,6 +42,9 @@ func New(cfg Config, env Env) (Policy, error) {
 }
 
 func build(cfg Config, env Env) (Policy, error) {
+	if custom, _ := cfg.custom(cfg.Name, env.Types); custom != nil { // the settings have been checked
+		return custom(env)
+	}
 	switch cfg.Name {
 	case "vip", "vip-paper":
 		return newVIP(cfg, env), nil

@@ -13,6 +13,7 @@ import (
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/tiers"
 	"github.com/tierfwd/tierfwd/vipd"
 )
 
@@ -37,6 +38,9 @@ type Config struct {
 	Forwarding Forwarding          `yaml:"forwarding"`
 	Management Management          `yaml:"management"`
 	Limits     Limits              `yaml:"limits"`
+
+	// Extensions come from the program, not from the file.
+	Extensions Extensions `yaml:"-"`
 }
 
 // Log says what is written to standard error.
@@ -155,6 +159,10 @@ type Disk struct {
 	WriteBudget units.Size `yaml:"write_budget,omitempty"`
 	// MaxIndex bounds the memory of the tier's index; zero means a default.
 	MaxIndex units.Size `yaml:"max_index,omitempty"`
+	// Type names a tier of [Extensions], and Settings are its own keys. Empty is
+	// the built-in disk.
+	Type     string         `yaml:"type,omitempty"`
+	Settings tiers.Settings `yaml:"settings,omitempty"`
 }
 
 // VIP sets the virtual plane and its exchange with neighbours.

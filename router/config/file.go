@@ -22,6 +22,8 @@ type Flags struct {
 	Socket, UDP, TCP, HTTP, DRAM, Policy string
 	// Each list that is given replaces the file's.
 	Disks, Neighbors, Routes []string
+	// Extensions are those of the program.
+	Extensions Extensions
 }
 
 // Load reads a config file over the defaults, and checks it.
@@ -31,6 +33,7 @@ func Load(path string) (Config, error) { return Flags{File: path}.Load() }
 // error names the line and key, or the flag, of every fault.
 func (f Flags) Load() (Config, error) {
 	c := Default()
+	c.Extensions = f.Extensions
 	var doc *textfile.Document
 	if f.File != "" {
 		var err error
@@ -177,7 +180,7 @@ func (c Config) Marshal() ([]byte, error) {
 		notes["$.faces.unix.path"] = []*yaml.Comment{yaml.LineComment(" NFD's path, or a per-user one if that is not writable")}
 	}
 	for i, d := range c.Store.Disks {
-		if d.Path == "" {
+		if d.Path == "" && d.Type == "" {
 			notes[fmt.Sprintf("$.store.disks[%d].path", i)] = []*yaml.Comment{yaml.LineComment(" tierfwd/disk.bin in the user's cache folder")}
 		}
 	}

@@ -11,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw"
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/textfile"
@@ -35,21 +34,25 @@ func (c Config) Validate() error { return c.validate((*textfile.Document)(nil).A
 
 // checker collects faults, each placed by its dotted key.
 type checker struct {
-	place  func(key string, err error) error
-	faults []error
+	place      func(key string, err error) error
+	extensions Extensions
+	faults     []error
 }
 
 func (c Config) validate(place func(key string, err error) error) error {
-	k := &checker{place: place}
+	if err := c.Extensions.Validate(); err != nil {
+		return err
+	}
+	k := &checker{place: place, extensions: c.Extensions}
 	between(k, "version", c.Version, 1, Version)
 	k.oneOf("log.level", "level", c.Log.Level, "debug", "info", "warn", "error")
 	k.oneOf("log.format", "format", c.Log.Format, "text", "json")
 	k.faces(c.Faces)
 	k.listener("http.listen", c.HTTP.Listen)
 	k.store(c.Store)
-	k.oneOf("policy.name", "policy", c.Policy.Name, policy.Names()...)
-	if slices.Contains(policy.Names(), c.Policy.Name) {
-		k.section("policy", c.Policy.Validate())
+	k.oneOf("policy.name", "policy", c.Policy.Name, c.Extensions.PolicyNames()...)
+	if slices.Contains(c.Extensions.PolicyNames(), c.Policy.Name) {
+		k.section("policy", c.Policy.ValidateWith(c.Extensions.Policies))
 	}
 	k.section("vipd", c.VIP.Validate())
 	_, err := strategy.NewWalker(c.Walk)
@@ -173,7 +176,11 @@ func (k *checker) store(s Store) {
 			k.note(key, errors.New(`"off" cannot be listed beside other disks`))
 			continue
 		}
-		k.once(paths, key+".path", d.Path)
+		open, err := k.extensions.Tier(d.Type, d.Settings)
+		k.note(key, err)
+		if open == nil || d.Path != "" {
+			k.once(paths, key+".path", d.Path)
+		}
 		if k.require(d.Size > 0, key+".size", "a disk needs a size, like 100GiB"); d.Size > 0 {
 			between(k, key+".size", d.Size, disk.MinSize, maxSize)
 			between(k, key+".capacity", d.Capacity, 0, d.Size)
@@ -228,26 +235,14 @@ func (k *checker) forwarding(f Forwarding) {
 	for i, s := range f.Strategies {
 		key := item("forwarding.strategies", i, "")
 		k.once(prefixes, key+".prefix", k.name(key+".prefix", s.Prefix))
-		k.note(key+".strategy", CheckStrategy(s.Strategy))
+		_, err := k.extensions.Strategy(s.Strategy)
+		k.note(key+".strategy", err)
 	}
 	for i, region := range f.NetworkRegions {
 		k.name(item("forwarding.network_regions", i, ""), region)
 	}
 	k.oneOf("forwarding.unsolicited_data", "choice", f.UnsolicitedData, "drop-all", "admit-local", "admit-network", "admit-all")
 	between(k, "forwarding.default_hop_limit", f.DefaultHopLimit, 0, 255)
-}
-
-// CheckStrategy reports why a forwarder would refuse a strategy.
-func CheckStrategy(text string) error {
-	name, err := fw.StrategyName(text)
-	if err != nil {
-		return err
-	}
-	const ownComponent = 3 // after /localhost/nfd/strategy
-	if short := name.At(ownComponent); short.Type != 0 && !slices.Contains(fw.Strategies(), short.String()) {
-		return textfile.Unknown("strategy", short.String(), fw.Strategies())
-	}
-	return fw.CheckStrategy(name)
 }
 
 func (k *checker) limits(c Config) {

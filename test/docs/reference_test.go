@@ -58,6 +58,9 @@ func keys(path string, t reflect.Type) (all []string) {
 	}
 	for field := range t.Fields() {
 		name, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
+		if name == "-" {
+			continue
+		}
 		all = append(all, keys(strings.Trim(path+"."+name, "."), field.Type)...)
 	}
 	return all

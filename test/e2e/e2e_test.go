@@ -3,6 +3,7 @@ package e2e
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"io"
 	"math/rand/v2"
@@ -21,6 +22,8 @@ type shell struct {
 	*testing.T
 	dir, tmp string
 	env      []string
+	// binary, if set, stands in for fwd.
+	binary string
 }
 
 func newShell(t *testing.T) *shell {
@@ -124,7 +127,7 @@ func (o *output) String() string {
 func (s *shell) start(args ...string) *job { return s.pipe(nil, args...) }
 
 func (s *shell) pipe(stdin io.Reader, args ...string) *job {
-	j := &job{Cmd: exec.Command(fwdtest.Binary(s), args...), shell: s, ended: make(chan struct{})}
+	j := &job{Cmd: exec.Command(cmp.Or(s.binary, fwdtest.Binary(s)), args...), shell: s, ended: make(chan struct{})}
 	j.Dir, j.Env, j.Stdin, j.Stdout, j.Stderr = s.dir, s.env, stdin, &j.stdout, &j.stderr
 	s.must(j.Start())
 	go func() {

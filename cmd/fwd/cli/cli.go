@@ -1,4 +1,9 @@
-// Package cli holds the commands of fwd.
+// Package cli holds the commands of fwd. A program that calls [Main] is a whole
+// fwd, with whatever policies, strategies and tiers it adds:
+//
+//	func main() {
+//		cli.Main(cli.Extensions{Policies: []policy.Type{policy.Define("clock", defaults, newClock)}})
+//	}
 package cli
 
 import (
@@ -12,25 +17,33 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tierfwd/tierfwd/lab"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
-// Main runs the command that the process's arguments name, and exits.
-func Main() { os.Exit(run()) }
+// Extensions lists a program's own Policies, Strategies and Tiers.
+type Extensions = config.Extensions
 
-func run() int {
+// Main runs the command that the process's arguments name, and exits.
+func Main(e Extensions) { os.Exit(run(e)) }
+
+func run(e Extensions) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	// A second signal ends the process at once.
 	context.AfterFunc(ctx, stop)
 
-	if err := newRoot().ExecuteContext(ctx); err != nil {
+	err := e.Validate()
+	if err == nil {
+		err = newRoot(e).ExecuteContext(ctx)
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "fwd:", err)
 		return 1
 	}
 	return 0
 }
 
-func newRoot() *cobra.Command {
+func newRoot(e Extensions) *cobra.Command {
 	root := &cobra.Command{
 		Use:           "fwd",
 		Short:         "An NDN forwarder whose content store spans DRAM and NVMe",
@@ -41,7 +54,7 @@ func newRoot() *cobra.Command {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
 	root.AddCommand(slices.Concat(
-		routerCommands(), transferCommands(), manageCommands(), diskCommands(), benchCommands(), lab.Commands(),
+		routerCommands(e), transferCommands(), manageCommands(), diskCommands(), benchCommands(), lab.Commands(e),
 	)...)
 	return root
 }

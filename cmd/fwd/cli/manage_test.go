@@ -19,7 +19,7 @@ type operator struct {
 
 func (o operator) run(line string) (string, error) {
 	var out strings.Builder
-	root := newRoot()
+	root := newRoot(Extensions{})
 	root.SetArgs(append(strings.Split(line, " "), "--socket", o.socket))
 	root.SetOut(&out)
 	err := root.ExecuteContext(o.t.Context())

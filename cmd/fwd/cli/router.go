@@ -13,26 +13,25 @@ import (
 
 	"github.com/tierfwd/tierfwd/cmd/fwd/internal/manage"
 	"github.com/tierfwd/tierfwd/cmd/fwd/internal/peerconf"
-	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/version"
 	"github.com/tierfwd/tierfwd/router"
 	"github.com/tierfwd/tierfwd/router/config"
 )
 
-func routerCommands() []*cobra.Command {
+func routerCommands(e Extensions) []*cobra.Command {
 	configGroup := &cobra.Command{
 		Use:   "config",
 		Short: "Check, print or import a config file",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	configGroup.AddCommand(configCheckCommand(), configPrintCommand(), configImportCommand())
-	return []*cobra.Command{runCommand(), configGroup, explainCommand(), versionCommand(), manCommand()}
+	configGroup.AddCommand(configCheckCommand(e), configPrintCommand(e), configImportCommand())
+	return []*cobra.Command{runCommand(e), configGroup, explainCommand(), versionCommand(), manCommand()}
 }
 
-func configFlags(cmd *cobra.Command) *config.Flags {
-	f, d, flags := &config.Flags{}, config.Default(), cmd.Flags()
+func configFlags(cmd *cobra.Command, e Extensions) *config.Flags {
+	f, d, flags := &config.Flags{Extensions: e}, config.Default(), cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&f.File, "config", "", "read settings from this YAML `FILE`; flags override it")
 	flags.StringVar(&f.Socket, "socket", "", "`PATH` of the socket for applications (default "+appconn.SystemSocket()+", or a per-user path)")
@@ -41,10 +40,10 @@ func configFlags(cmd *cobra.Command) *config.Flags {
 	flags.StringVar(&f.HTTP, "http", "", "serve metrics and the status page at `ADDR`, or off (default "+d.HTTP.Listen+")")
 	flags.StringVar(&f.DRAM, "dram", "", "`SIZE` of the DRAM tier (default "+d.Store.DRAM.Size.String()+")")
 	flags.StringArrayVar(&f.Disks, "disk", nil, "a disk tier as `PATH:SIZE`, or off; repeatable (default "+d.Store.Disks[0].Size.String()+" in the user's cache folder)")
-	flags.StringVar(&f.Policy, "policy", "", "caching policy `NAME`: "+strings.Join(policy.Names(), ", ")+" (default "+d.Policy.Name+")")
+	flags.StringVar(&f.Policy, "policy", "", "caching policy `NAME`: "+strings.Join(e.PolicyNames(), ", ")+" (default "+d.Policy.Name+")")
 	flags.StringArrayVar(&f.Neighbors, "neighbor", nil, "keep a face to the router at `URI`, and exchange VIPs with it; repeatable")
 	flags.StringArrayVar(&f.Routes, "route", nil, "a static route as `PREFIX=URI`; repeatable")
-	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions(policy.Names(), cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions(e.PolicyNames(), cobra.ShellCompDirectiveNoFileComp))
 	// An unset shell variable must not leave a default in force, such as every interface.
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		for _, name := range []string{"config", "socket", "udp", "tcp", "http", "dram", "policy"} {
@@ -57,7 +56,7 @@ func configFlags(cmd *cobra.Command) *config.Flags {
 	return f
 }
 
-func runCommand() *cobra.Command {
+func runCommand(e Extensions) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run the router",
@@ -67,7 +66,7 @@ func runCommand() *cobra.Command {
 			"    --neighbor udp://192.0.2.1:6363 --route /videos=udp://192.0.2.1:6363",
 		Args: cobra.NoArgs,
 	}
-	flags := configFlags(cmd)
+	flags := configFlags(cmd, e)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return router.Run(cmd.Context(), flags.Load, cmd.ErrOrStderr())
 	}
@@ -85,9 +84,9 @@ func loadConfig(flags *config.Flags, args []string) (config.Config, error) {
 	return flags.Load()
 }
 
-func configCheckCommand() *cobra.Command {
+func configCheckCommand(e Extensions) *cobra.Command {
 	cmd := &cobra.Command{Use: "check FILE", Short: "Report every fault in a config file", Args: cobra.MaximumNArgs(1)}
-	flags := configFlags(cmd)
+	flags := configFlags(cmd, e)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cfg, err := loadConfig(flags, args)
 		if err == nil && flags.File == "" {
@@ -104,9 +103,9 @@ func configCheckCommand() *cobra.Command {
 	return cmd
 }
 
-func configPrintCommand() *cobra.Command {
+func configPrintCommand(e Extensions) *cobra.Command {
 	cmd := &cobra.Command{Use: "print [FILE]", Short: "Print the settings that 'fwd run' would use, defaults included", Args: cobra.MaximumNArgs(1)}
-	flags := configFlags(cmd)
+	flags := configFlags(cmd, e)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cfg, err := loadConfig(flags, args)
 		if err != nil {

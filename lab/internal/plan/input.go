@@ -16,6 +16,7 @@ import (
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 	"github.com/tierfwd/tierfwd/lab/internal/workload"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 // Input is what to plan for.
@@ -24,7 +25,8 @@ type Input struct {
 	Scenario string
 	Set      []string
 	// Demand names a file of contents and rates, which replaces the workload.
-	Demand string
+	Demand     string
+	Extensions config.Extensions
 }
 
 // problem is a network and the demand on it.
@@ -47,7 +49,7 @@ type content struct {
 }
 
 func (in Input) load() (*problem, error) {
-	s, err := scenario.Load(in.Scenario)
+	s, err := scenario.LoadWith(in.Scenario, in.Extensions)
 	if err != nil {
 		return nil, err
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/lab/internal/workload"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 const (
@@ -98,14 +99,14 @@ func (s *Scenario) check() error {
 		within("sim.tick", s.Sim.Tick, time.Millisecond, workload.MaxDuration),
 		within("sim.resend", s.Sim.Resend, time.Millisecond, maxDelay),
 	}
-	all = append(all, s.findings()...)
+	all = append(all, s.findings(s.extensions)...)
 	for i, rule := range s.Links {
 		all = append(all, under(item("links", i))(rule.check()),
 			require(item("links", i), len(rule.Between) == 2, "needs between: [A, B], where each is a node or a group"))
 	}
 	for i, rule := range s.Nodes {
 		all = append(all, require(item("nodes", i), len(rule.Match) > 0, "needs match: a list of nodes or groups"))
-		all = append(all, tierFindings(item("nodes", i)+".tiers", rule.Tiers)...)
+		all = append(all, tierFindings(item("nodes", i)+".tiers", rule.Tiers, s.extensions)...)
 	}
 	for i, e := range s.Events {
 		all = append(all, under(item("events", i))(e.check()))
@@ -129,20 +130,26 @@ func (s *Scenario) FigureFault(e Experiment, figure int, err error) error {
 	return s.fault(item(e.key+"figures", figure), err)
 }
 
-func (r *Router) findings() []finding {
-	return append(tierFindings("tiers", r.Tiers),
-		keyed("policy", r.Policy.Validate()),
-		oneOf("strategy", r.Strategy, Auto, BestRoute, LeastResponseTime, VIP, RandomWalk),
+func (r *Router) findings(e config.Extensions) []finding {
+	var strategyErr error
+	if r.Strategy != Auto {
+		_, strategyErr = e.Strategy(r.Strategy)
+	}
+	return append(tierFindings("tiers", r.Tiers, e),
+		keyed("policy", r.Policy.ValidateWith(e.Policies)),
+		finding{"strategy", strategyErr},
 		within("demand", r.Demand, 0, 1e9),
 	)
 }
 
-func tierFindings(key string, tiers []Tier) []finding {
+func tierFindings(key string, tiers []Tier, e config.Extensions) []finding {
 	all := []finding{require(key, len(tiers) <= maxTiers, "the limit is "+strconv.Itoa(maxTiers)+" tiers")}
 	names := map[string]bool{}
 	for i, t := range tiers {
 		at := item(key, i)
-		all = append(all, named(at, t.Name, names),
+		_, typeErr := e.Tier(t.Type, t.Settings)
+		all = append(all, named(at, t.Name, names), finding{at, typeErr},
+			require(at+".type", i > 0 || t.Type == "", "the first tier is DRAM, and has no type"),
 			within(at+".admission_cost", t.AdmissionCost, 0, maxCost),
 			within(at+".eviction_cost", t.EvictionCost, 0, maxCost),
 			within(at+".storage_cost", t.StorageCost, 0, maxCost))

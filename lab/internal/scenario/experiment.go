@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/internal/textfile"
 )
 
@@ -190,7 +189,7 @@ func (s *Scenario) newCase(e Experiment, name string, point []int) (Case, error)
 
 // CheckPolicy refuses a name that is neither a policy nor one of the variants.
 func (s *Scenario) CheckPolicy(name string) error {
-	known := slices.Concat(policy.Names(), []string{"oracle"}, slices.Sorted(maps.Keys(s.Variants)))
+	known := slices.Concat(s.extensions.PolicyNames(), []string{"oracle"}, slices.Sorted(maps.Keys(s.Variants)))
 	if !slices.Contains(known, name) {
 		return textfile.Unknown("policy", name, slices.Compact(known))
 	}

@@ -17,6 +17,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/configs"
 	"github.com/tierfwd/tierfwd/internal/textfile"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 // BuiltIn lists the names of the built-in scenarios.
@@ -56,10 +57,13 @@ func Text(name string) ([]byte, error) {
 }
 
 // Load reads a built-in scenario, or else a file.
-func Load(name string) (*Scenario, error) {
+func Load(name string) (*Scenario, error) { return LoadWith(name, config.Extensions{}) }
+
+// LoadWith is Load for a program that has extensions.
+func LoadWith(name string, e config.Extensions) (*Scenario, error) {
 	text, unknown := Text(name)
 	if unknown == nil {
-		return Parse(name, text)
+		return parse(name, text, e)
 	}
 	text, err := textfile.Read(name, textfile.MaxYAML)
 	if errors.Is(err, os.ErrNotExist) && !strings.ContainsAny(name, "./") {
@@ -67,13 +71,17 @@ func Load(name string) (*Scenario, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	return Parse(name, text)
+	return parse(name, text, e)
 }
 
 var versionLine = regexp.MustCompile(`(?m)^version: *(\d+)`)
 
 // Parse reads a scenario. Paths in it are relative to the folder of name.
 func Parse(name string, text []byte) (*Scenario, error) {
+	return parse(name, text, config.Extensions{})
+}
+
+func parse(name string, text []byte, e config.Extensions) (*Scenario, error) {
 	// A later format is named as such, before any key that it has added.
 	if m := versionLine.FindSubmatch(text); m != nil {
 		if v, _ := strconv.Atoi(string(m[1])); v > Version {
@@ -81,7 +89,7 @@ func Parse(name string, text []byte) (*Scenario, error) {
 		}
 	}
 	s := defaults()
-	s.name, s.dir = name, filepath.Dir(name)
+	s.name, s.dir, s.extensions = name, filepath.Dir(name), e
 	var err error
 	if s.doc, err = textfile.DecodeYAML(name, text, s); err != nil {
 		return nil, err

@@ -9,6 +9,8 @@ import (
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/lab/internal/topology"
+	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/tiers"
 )
 
 // Node is a router with its settings resolved: Strategy is never Auto, Policy
@@ -27,7 +29,9 @@ type StoreTier struct {
 	policy.Tier
 	WriteRate float64
 	// Disk is false for the first tier that the scenario lists, and true for the rest.
-	Disk bool
+	Disk     bool
+	Type     string
+	Settings tiers.Settings
 }
 
 // Port is a node's end of a link.
@@ -74,7 +78,7 @@ func (u *Setup) resolveNodes() error {
 			return s.fault(item("nodes", i)+".match", err)
 		}
 		for _, n := range matched {
-			if key, err := rule.apply(&u.Nodes[n].Router); err != nil {
+			if key, err := rule.apply(&u.Nodes[n].Router, s.extensions); err != nil {
 				return s.fault(item("nodes", i)+".set."+key, err)
 			}
 		}
@@ -83,6 +87,11 @@ func (u *Setup) resolveNodes() error {
 	for n := range u.Nodes {
 		node := &u.Nodes[n]
 		node.settle(u.Unit, slices.Contains(g.Groups[topology.Caches], n))
+		chosen, err := s.extensions.Strategy(node.Strategy)
+		if err != nil {
+			return s.fault("strategy", err)
+		}
+		node.usesFlows = chosen.Strategy.Traits().UsesFlows
 		if node.Policy.Placement == "cl4m" && node.Policy.Centrality == 0 {
 			node.Policy.Centrality = centrality()[n]
 		}
@@ -90,7 +99,7 @@ func (u *Setup) resolveNodes() error {
 	return nil
 }
 
-func (rule NodeRule) apply(r *Router) (key string, err error) {
+func (rule NodeRule) apply(r *Router, e config.Extensions) (key string, err error) {
 	if len(rule.Tiers) > 0 {
 		r.Tiers = rule.Tiers
 	}
@@ -101,12 +110,13 @@ func (rule NodeRule) apply(r *Router) (key string, err error) {
 		}
 		nameTiers(r.Tiers)
 	}
-	return firstFault(r.findings()...)
+	return firstFault(r.findings(e)...)
 }
 
 func (n *Node) settle(unit int64, cache bool) {
 	if n.Strategy == Auto {
-		if n.Strategy = LeastResponseTime; n.UsesVIP() {
+		n.Strategy = LeastResponseTime
+		if n.Policy.UsesPlane() {
 			n.Strategy = VIP
 		}
 	}
@@ -127,6 +137,7 @@ func (n *Node) settle(unit int64, cache bool) {
 			},
 			WriteRate: valueOr(t.WriteRate, t.ReadRate).Bytes(unit),
 			Disk:      i > 0,
+			Type:      t.Type, Settings: t.Settings,
 		})
 	}
 }

@@ -14,6 +14,8 @@ import (
 	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/lab/internal/topology"
 	"github.com/tierfwd/tierfwd/lab/internal/workload"
+	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/tiers"
 	"github.com/tierfwd/tierfwd/vipd"
 )
 
@@ -65,9 +67,10 @@ type Scenario struct {
 	Figures     []Figure     `yaml:"figures"`
 	Experiments []Experiment `yaml:"experiments"`
 
-	name string // as the user gave it
-	dir  string // for relative paths
-	doc  *textfile.Document
+	name       string // as the user gave it
+	dir        string // for relative paths
+	doc        *textfile.Document
+	extensions config.Extensions
 	// overridden lists the keys set since the file was read.
 	overridden []string
 }
@@ -77,11 +80,13 @@ type Router struct {
 	// Tiers are listed fastest first. Only caches have them.
 	Tiers  []Tier        `yaml:"tiers"`
 	Policy policy.Config `yaml:"policy"`
-	// Strategy is one of the constants below.
+	// Strategy is Auto, or a name with any parameters.
 	Strategy string              `yaml:"strategy"`
 	Walk     strategy.WalkConfig `yaml:"walk"`
 	// Demand multiplies a consumer's request rate.
 	Demand float64 `yaml:"demand"`
+
+	usesFlows bool // set with the strategy, once the node is resolved
 }
 
 // Strategies. Auto is VIP under a VIP policy, and otherwise LeastResponseTime.
@@ -107,6 +112,10 @@ type Tier struct {
 	StorageCost float64 `yaml:"storage_cost"`
 	// WriteBudget is the write rate that a policy should keep to; 0 sets none.
 	WriteBudget Speed `yaml:"write_budget"`
+	// Type names a tier that the program adds, and Settings are its own keys. Real
+	// routers open it; the simulator goes by the capacity and the rates.
+	Type     string         `yaml:"type,omitempty"`
+	Settings tiers.Settings `yaml:"settings,omitempty"`
 }
 
 // NodeRule overrides the settings of some nodes.
@@ -207,7 +216,10 @@ func defaults() *Scenario {
 // Name is the built-in name or the path that the scenario was loaded by.
 func (s *Scenario) Name() string { return s.name }
 
+// Extensions are the policies, strategies and tiers that the program adds.
+func (s *Scenario) Extensions() config.Extensions { return s.extensions }
+
 // UsesVIP reports whether the router's policy or strategy needs the virtual plane.
 func (r *Router) UsesVIP() bool {
-	return r.Strategy == VIP || r.Policy.UsesPlane()
+	return r.usesFlows || r.Policy.UsesPlane()
 }

@@ -2,11 +2,11 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw/strategy"
-	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 	"github.com/tierfwd/tierfwd/lab/internal/workload"
 )
 
@@ -142,8 +142,8 @@ func (s *simulation) nextHop(r *request) *port {
 	}
 	s.hops = s.hops[:0]
 	for _, i := range s.choices {
-		hop := strategy.Hop{ResponseTime: n.ports[i].responseTime}
-		if n.plane != nil {
+		hop := strategy.Hop{ID: uint64(i), ResponseTime: n.ports[i].responseTime, Tried: n.ports[i].responseTime > 0}
+		if n.traits.UsesFlows {
 			hop.Flow = n.plane.Tables().Flow(uint64(r.object.Key), uint64(i))
 		}
 		if n.walker != nil && n.ports[i].Sibling {
@@ -151,14 +151,21 @@ func (s *simulation) nextHop(r *request) *port {
 		}
 		s.hops = append(s.hops, hop)
 	}
-	choose := strategy.BestRoute
-	switch n.Strategy {
-	case scenario.VIP:
-		choose = strategy.VIP
-	case scenario.LeastResponseTime:
-		choose = strategy.LeastResponseTime
+	s.question = strategy.Request{Name: s.nameOf(r), Object: uint64(r.object.Key), Now: s.now, Random: s.strategyRand.Uint64()}
+	return &n.ports[s.hops[s.probe(r, n.strategy.Choose(&s.question, s.hops))].ID]
+}
+
+// probe returns chosen, except when the strategy is due to probe. A request
+// takes one path here, so it stands in for the probe itself.
+func (s *simulation) probe(r *request, chosen int) int {
+	n := r.node
+	prober, ok := n.strategy.Strategy.(strategy.Prober)
+	if !ok || s.now < n.nextProbe[r.origin] {
+		return chosen
 	}
-	return &n.ports[s.choices[choose(s.hops)]]
+	n.nextProbe[r.origin] = s.now + prober.ProbeInterval()
+	s.hops = slices.Delete(s.hops, chosen, chosen+1)
+	return min(max(prober.Probe(&s.question, s.hops), 0), len(s.hops)-1)
 }
 
 // answer sends the object, which r's node now has in hand, one hop back.

@@ -31,6 +31,11 @@ type node struct {
 	// plane is nil unless the node exchanges VIPs.
 	plane *vipd.Plane
 
+	strategy strategy.Instance
+	traits   strategy.Traits
+	// nextProbe is when a strategy that probes may next do so, for each origin.
+	nextProbe map[int]time.Duration
+
 	// walker is nil unless the node searches its domain.
 	walker     *strategy.Walker
 	siblings   []*port
@@ -47,7 +52,7 @@ func (s *simulation) build() error {
 		*n = node{Node: &s.Nodes[i], index: i, awaited: map[policy.Key]*request{}}
 		s.buildPorts(n)
 		s.buildPlane(n)
-		if err := cmp.Or(s.buildStore(n, future), s.buildWalker(n)); err != nil {
+		if err := cmp.Or(s.buildStore(n, future), s.buildStrategy(n)); err != nil {
 			return fmt.Errorf("node %q: %w", n.Name, err)
 		}
 	}
@@ -88,20 +93,27 @@ func (s *simulation) buildStore(n *node, future *future) (err error) {
 	}
 	s.tally.caches += min(len(n.Store), 1)
 	n.cache = policy.NewCache(n.policyTiers(), s.Unit)
-	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: future.requests}
+	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: future.requests, Types: s.Scenario.Extensions().Policies}
 	if n.plane != nil {
 		env.Scores = n.plane.Tables()
 	}
 	if n.policy, err = policy.New(n.Policy, env); err != nil {
 		return err
 	}
-	n.usesNames = n.Policy.UsesNames()
+	n.usesNames = n.Policy.UsesNames() || len(env.Types) > 0
 	n.diverter, _ = n.policy.(policy.Diverter)
 	return nil
 }
 
-func (s *simulation) buildWalker(n *node) (err error) {
-	if n.Strategy != scenario.RandomWalk || n.Walk.Domain == "" {
+func (s *simulation) buildStrategy(n *node) (err error) {
+	if n.strategy, err = s.Scenario.Extensions().Strategy(n.Strategy); err != nil {
+		return err
+	}
+	n.traits, n.nextProbe = n.strategy.Strategy.Traits(), map[int]time.Duration{}
+	if n.traits.Multicast {
+		return fmt.Errorf("strategy %s sends a request several ways at once, which the simulator cannot; use 'fwd lab'", n.strategy.Short)
+	}
+	if !n.traits.Walk || n.Walk.Domain == "" {
 		return nil
 	}
 	for i := range n.ports {

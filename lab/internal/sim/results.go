@@ -85,7 +85,7 @@ func (s *simulation) warnings() []string {
 	warnIf(anyNode(func(n node) bool { return n.plane != nil && n.plane.Totals().Refused > 0 }),
 		"the virtual plane ran out of room for objects; raise vipd.max_objects")
 	warnIf(s.tally.caches == 0 && s.Scenario.Policy.Name != "none", "no node has a cache; add tiers to the scenario")
-	warnIf(anyNode(func(n node) bool { return n.Strategy == scenario.RandomWalk }) && !anyNode(func(n node) bool { return len(n.siblings) > 0 }),
+	warnIf(anyNode(func(n node) bool { return n.traits.Walk }) && !anyNode(func(n node) bool { return len(n.siblings) > 0 }),
 		"no node has a sibling to search; use the domains topology, or set walk.domain")
 	warnIf(s.tally.measured.requests == 0, "no request was made after the warm-up")
 	return all

@@ -33,10 +33,10 @@ type simulation struct {
 
 	nodes []node
 	wires [][2]*port // the two directions of each link
-	// linkRand and walkRand are apart from the policies' sources, so that one
+	// These are apart from the policies' sources, so that one
 	// kind of chance does not disturb another.
-	linkRand, walkRand *rand.Rand
-	tick               time.Duration
+	linkRand, walkRand, strategyRand *rand.Rand
+	tick                             time.Duration
 
 	now     time.Duration
 	agenda  agenda
@@ -47,15 +47,16 @@ type simulation struct {
 	err     error
 
 	// Scratch space.
-	name    ndn.Name
-	choices []int
-	hops    []strategy.Hop
-	moves   []policy.Move
+	name     ndn.Name
+	choices  []int
+	hops     []strategy.Hop
+	question strategy.Request
+	moves    []policy.Move
 }
 
 // Run simulates a setup until every request has been answered. progress may be nil.
 func Run(ctx context.Context, setup *scenario.Setup, progress func(done float64)) (report.Run, error) {
-	s := &simulation{Setup: setup, ctx: ctx, progress: progress, linkRand: setup.Rand(2), walkRand: setup.Rand(3)}
+	s := &simulation{Setup: setup, ctx: ctx, progress: progress, linkRand: setup.Rand(2), walkRand: setup.Rand(3), strategyRand: setup.Rand(1 << 40)}
 	defer s.closePolicies()
 	if err := s.build(); err != nil {
 		return report.Run{}, err

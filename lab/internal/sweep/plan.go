@@ -11,6 +11,7 @@ import (
 	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/lab/internal/report"
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
+	"github.com/tierfwd/tierfwd/router/config"
 )
 
 // maxRuns bounds the runs of one command, whose results are all held in memory.
@@ -29,6 +30,8 @@ type Options struct {
 	JSON       bool
 	// Out is the folder for files.
 	Out string
+	// Extensions are those of the program.
+	Extensions config.Extensions
 }
 
 // Plan is what a command will run.
@@ -46,7 +49,7 @@ type Experiment struct {
 
 // NewPlan loads a scenario and checks every case that the options ask for.
 func NewPlan(name string, o Options) (*Plan, error) {
-	file, err := scenario.Load(name)
+	file, err := scenario.LoadWith(name, o.Extensions)
 	if err != nil {
 		return nil, err
 	}

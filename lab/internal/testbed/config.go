@@ -68,6 +68,7 @@ func (c Configs) Node(n int, site Site, routes []Route) (config.Config, error) {
 	setup := c.scale.Setup()
 	node := &setup.Nodes[n]
 	cfg := config.Default()
+	cfg.Extensions = setup.Scenario.Extensions()
 	faster := node.Router
 	faster.SpeedUp(c.scale.Time)
 	cfg.Policy, cfg.Walk = faster.Policy, faster.Walk
@@ -116,7 +117,7 @@ func (c Configs) store(store *config.Store, node *scenario.Node, site Site) {
 			store.DRAM = tier
 			continue
 		}
-		d := config.Disk{Path: fmt.Sprint(site.Disk, i), Tier: tier, Capacity: tier.Size}
+		d := config.Disk{Path: fmt.Sprint(site.Disk, i), Tier: tier, Capacity: tier.Size, Type: t.Type, Settings: t.Settings}
 		d.WriteBudget = units.Size(float64(c.storedRate(t.WriteBudget)) * (24 * time.Hour).Seconds())
 		d.Size = units.Size(disk.SizeFor(int64(d.Capacity)))
 		store.Disks = append(store.Disks, d)

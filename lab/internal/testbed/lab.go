@@ -67,8 +67,8 @@ func (l Lab) Execute(ctx context.Context, name string, options sweep.Options) (e
 }
 
 // Demo runs the built-in scenario "demo", and describes it in more detail.
-func (l Lab) Demo(ctx context.Context, settings []string) (err error) {
-	plan, err := NewPlan("demo", sweep.Options{Set: settings})
+func (l Lab) Demo(ctx context.Context, options sweep.Options) (err error) {
+	plan, err := NewPlan("demo", options)
 	if err != nil {
 		return err
 	}
@@ -93,7 +93,7 @@ func (l Lab) Demo(ctx context.Context, settings []string) (err error) {
 // NewPlan is [sweep.NewPlan] for real routers. It applies lab.set, has one seed
 // unless asked for more, and leaves out the policy that only a simulator can run.
 func NewPlan(name string, options sweep.Options) (*sweep.Plan, error) {
-	file, err := scenario.Load(name)
+	file, err := scenario.LoadWith(name, options.Extensions)
 	if err != nil {
 		return nil, err
 	}

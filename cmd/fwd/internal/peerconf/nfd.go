@@ -37,7 +37,7 @@ func (im *importer) nfdTables(tables *setting) {
 	f := &im.Config.Forwarding
 	f.UnsolicitedData = tables.get("cs_unsolicited_policy").text(f.UnsolicitedData)
 	for _, choice := range tables.get("strategy_choice").items() {
-		if err := config.CheckStrategy(choice.text("")); err != nil {
+		if _, err := im.Config.Extensions.Strategy(choice.text("")); err != nil {
 			im.note(choice, "%v", err)
 			continue
 		}
