@@ -140,6 +140,10 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
+	const widest = 4 // bytes for a character of UTF-32
+	if info, err := os.Stat(path); err == nil && info.Size()/widest > limit {
+		return nil, Errorf(path, 0, "is larger than the limit of %d bytes", limit)
+	}
 	return readAll(path, f, limit)
 }
 
@@ -148,8 +152,14 @@ func readAll(name string, r io.Reader, limit int64) ([]byte, error) {
 	if err != nil {
 		return nil, &Error{File: name, Err: err}
 	}
+	if err := CheckText(text); err != nil {
+		return nil, &Error{File: name, Err: err}
+	}
 	if int64(len(text)) > limit {
 		return nil, Errorf(name, 0, "is larger than the limit of %d bytes", limit)
+	}
+	if bytes.IndexByte(text, 0) < 0 && utf8.Valid(text) {
+		return text, nil
 	}
 	n := 0
 	for line := range bytes.Lines(text) {

@@ -14,13 +14,6 @@ import (
 	"github.com/goccy/go-yaml/token"
 )
 
-// Limits on a YAML document.
-const (
-	MaxYAML   = 1 << 20 // bytes
-	maxDepth  = 64
-	maxValues = 1 << 20 // once aliases are expanded
-)
-
 // Document remembers where a decoded file set each key, so that faults found
 // later can still be reported by line. A nil Document knows no places.
 type Document struct {
@@ -92,9 +85,12 @@ func parse(name string, text []byte) (root ast.Node, err error) {
 			root, err = nil, Errorf(name, 0, "not valid YAML")
 		}
 	}()
+	if err := checkMarks(name, text); err != nil {
+		return nil, err
+	}
 	tokens := rejoinColons(lexer.Tokenize(string(text)))
-	if line := tooDeep(tokens); line > 0 {
-		return nil, Errorf(name, line, "nested more than %d levels deep", maxDepth)
+	if err := checkShape(name, tokens); err != nil {
+		return nil, err
 	}
 	file, err := parser.Parse(tokens, 0)
 	if err != nil {
@@ -140,29 +136,6 @@ func rejoinColons(tokens token.Tokens) (mended token.Tokens) {
 		item.Type, item.Value, item.Origin = token.StringType, item.Value+":"+tokens[i].Value, item.Origin+":"+tokens[i].Origin
 	}
 	return mended
-}
-
-// tooDeep returns the line at which nesting passes the limit, or 0. The parser
-// takes memory quadratic in the depth.
-func tooDeep(tokens token.Tokens) int {
-	flow, block := 0, 0
-	for _, t := range tokens {
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			flow++
-		case token.SequenceEndType, token.MappingEndType:
-			flow--
-		case token.SequenceEntryType, token.MappingKeyType:
-			block++
-		}
-		if t.Prev != nil && t.Prev.Position.Line != t.Position.Line {
-			block = 0
-		}
-		if flow+block > maxDepth {
-			return t.Position.Line
-		}
-	}
-	return 0
 }
 
 func syntaxError(name string, text []byte, err error) error {
