@@ -29,12 +29,15 @@ const (
 	countersPerObject = 10 // ristretto's advice
 	minCounters       = 1 << 8
 	maxCounters       = 1 << 24
+	// firstObjects bounds a new sketch, which grows as its tier fills. A large
+	// tier that stays empty then costs little.
+	firstObjects = 1 << 14
 )
 
 func newTinyLFU(c *Cache) (*tinyLFU, error) {
 	p := &tinyLFU{cache: c}
 	for _, t := range c.tiers {
-		s, err := newSketchTier(t.Capacity / max(c.unit, 1))
+		s, err := newSketchTier(min(t.Capacity/max(c.unit, 1), firstObjects))
 		if err != nil {
 			return nil, errors.Join(err, p.Close())
 		}
@@ -131,8 +134,8 @@ func (p *tinyLFU) Victim(_ time.Duration, tier int) (victim Key, ok bool) {
 func (p *tinyLFU) Adopt(_ time.Duration, o Object, tier int) { p.tiers[tier].offer(o, o.Size) }
 func (p *tinyLFU) Forget(k Key, tier int)                    { p.tiers[tier].keys.Del(uint64(k)) }
 
-// Tick gives a tier a larger sketch when its objects prove far smaller than
-// the unit size. The counts start again.
+// Tick gives a tier a larger sketch when it holds twice the objects that its
+// sketch was made for. The counts start again.
 func (p *tinyLFU) Tick(now time.Duration) {
 	for tier, old := range p.tiers {
 		objects := int64(p.cache.Len(tier))
