@@ -2,6 +2,7 @@ package topology
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"strings"
 
@@ -12,10 +13,12 @@ import (
 type Config struct {
 	// Kind may be left out when File or Edges is set.
 	Kind string `yaml:"kind"`
-	// File is GraphML, a Mini-NDN .conf or an edge list.
+	// File is in any format that [Load] reads.
 	File string `yaml:"file"`
 	// Edges holds the lines of an edge list.
 	Edges []string `yaml:"edges"`
+	// Ignore lists the settings of links, such as "rate", that are not to be taken from the file.
+	Ignore []string `yaml:"ignore"`
 	// Rows and Columns size a grid.
 	Rows    int `yaml:"rows"`
 	Columns int `yaml:"columns"`
@@ -33,13 +36,17 @@ type Config struct {
 func (c Config) Build(rng *rand.Rand) (*Graph, error) {
 	switch {
 	case c.File != "":
-		return Load(c.File)
-	case len(c.Edges) > 0:
-		g, err := parseEdgeList("", []byte(strings.Join(c.Edges, "\n")))
-		if at, ok := errors.AsType[*textfile.Error](err); ok {
-			return nil, at.Err
+		g, err := Load(c.File)
+		if err != nil {
+			return nil, err
 		}
-		return g, err
+		return g, g.ignore(c.Ignore)
+	case len(c.Edges) > 0:
+		r := newReader("")
+		if err := r.readEdgeList([]byte(strings.Join(c.Edges, "\n"))); err != nil {
+			return nil, fmt.Errorf("edge %d: %w", r.line, err)
+		}
+		return r.Graph, r.ignore(c.Ignore)
 	}
 	switch c.Kind {
 	case "abilene":
@@ -62,4 +69,22 @@ func (c Config) Build(rng *rand.Rand) (*Graph, error) {
 		return nil, errors.New("needs a kind, a file or edges")
 	}
 	return nil, textfile.Unknown("kind", c.Kind, []string{"abilene", "geant", "garr", "grid", "line", "regular", "tree", "domains"})
+}
+
+func (g *Graph) ignore(settings []string) error {
+	unset := map[quantity]func(*Link){
+		rate: func(l *Link) { l.Rate = nil }, delay: func(l *Link) { l.Delay = nil }, jitter: func(l *Link) { l.Jitter = nil },
+		loss: func(l *Link) { l.Loss = nil }, cost: func(l *Link) { l.Cost = nil },
+	}
+	for _, name := range settings {
+		drop, known := unset[quantity(name)]
+		if !known {
+			return textfile.Unknown("setting to ignore", name, []string{"rate", "delay", "jitter", "loss", "cost"})
+		}
+		for i := range g.Links {
+			drop(&g.Links[i])
+		}
+		g.Notes.Name("left out by topology.ignore", name)
+	}
+	return nil
 }

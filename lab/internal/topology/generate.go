@@ -54,20 +54,19 @@ func regular(nodes, degree int, rng *rand.Rand) (*Graph, error) {
 		}
 	}
 	links, linked := lattice.Links, lattice.linked
-	pair := func(a, b int) [2]int { return [2]int{min(a, b), max(a, b)} }
 	for {
 		for range 20 * len(links) {
 			x, y := &links[rng.IntN(len(links))], &links[rng.IntN(len(links))]
 			if rng.IntN(2) == 0 {
 				y.A, y.B = y.B, y.A
 			}
-			if x.A == y.B || y.A == x.B || linked[pair(x.A, y.B)] || linked[pair(y.A, x.B)] {
+			if x.A == y.B || y.A == x.B || lattice.adjacent(x.A, y.B) || lattice.adjacent(y.A, x.B) {
 				continue
 			}
 			delete(linked, pair(x.A, x.B))
 			delete(linked, pair(y.A, y.B))
 			x.B, y.B = y.B, x.B
-			linked[pair(x.A, x.B)], linked[pair(y.A, y.B)] = true, true
+			linked[pair(x.A, x.B)], linked[pair(y.A, y.B)] = 0, 0 // Only presence counts here.
 		}
 		g := numbered(nodes, "")
 		for _, l := range links {

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/graph/network"
 	"gonum.org/v1/gonum/graph/simple"
 
+	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/internal/units"
 )
 
@@ -29,17 +30,12 @@ const (
 type Node struct {
 	// Name is unique. It may be a user's text, so it is not fit for a path.
 	Name string
-	// Label is a longer name for maps, if the file gave one.
-	Label string
-	// Place is nil when the file gave none.
-	Place *Place
+	// ID is the node's id in a file that named it by a label.
+	ID string
 	// Domain and Level place the node in a hierarchy whose top is level 1.
 	Domain string
 	Level  int
 }
-
-// Place is a position in degrees.
-type Place struct{ Latitude, Longitude float64 }
 
 // Link joins two nodes, given by index, in both directions. The other fields
 // are nil unless the topology's file set them.
@@ -48,6 +44,9 @@ type Link struct {
 	Rate          *units.Rate
 	Delay, Jitter *time.Duration
 	Loss, Cost    *float64
+
+	// circuit marks a rate to which those of parallel links add.
+	circuit bool
 }
 
 // Graph is an undirected graph with no loops and no parallel links.
@@ -56,17 +55,22 @@ type Graph struct {
 	Links []Link
 	// Groups names sets of nodes.
 	Groups map[string][]int
+	// Format names that of the file, and is empty for a generated graph.
+	Format string
+	// Notes says what was left out of the file, or assumed.
+	Notes textfile.Notes
 
 	index     map[string]int
 	neighbors [][]int
-	linked    map[[2]int]bool
+	linked    map[[2]int]int // the index of each pair's link
+	whole     *Graph         // what LargestPart took this graph from
 }
 
 func newGraph() *Graph {
-	return &Graph{Groups: map[string][]int{}, index: map[string]int{}, linked: map[[2]int]bool{}}
+	return &Graph{Groups: map[string][]int{}, index: map[string]int{}, linked: map[[2]int]int{}}
 }
 
-// Find returns the index of the named node.
+// Find returns the index of the node with a name or an id.
 func (g *Graph) Find(name string) (int, bool) {
 	i, ok := g.index[name]
 	return i, ok
@@ -92,13 +96,18 @@ func (g *Graph) link(l Link) {
 	if l.A == l.B || g.adjacent(l.A, l.B) {
 		return
 	}
-	g.linked[[2]int{min(l.A, l.B), max(l.A, l.B)}] = true
+	g.linked[pair(l.A, l.B)] = len(g.Links)
 	g.Links = append(g.Links, l)
 	g.neighbors[l.A] = append(g.neighbors[l.A], l.B)
 	g.neighbors[l.B] = append(g.neighbors[l.B], l.A)
 }
 
-func (g *Graph) adjacent(a, b int) bool { return g.linked[[2]int{min(a, b), max(a, b)}] }
+func pair(a, b int) [2]int { return [2]int{min(a, b), max(a, b)} }
+
+func (g *Graph) adjacent(a, b int) bool {
+	_, linked := g.linked[pair(a, b)]
+	return linked
+}
 
 func (g *Graph) group(name string, n int) { g.Groups[name] = append(g.Groups[name], n) }
 
@@ -107,9 +116,13 @@ func (g *Graph) checkSize() error { return checkSize(float64(len(g.Nodes)), floa
 // checkSize takes floats so that products of absurd settings cannot wrap.
 func checkSize(nodes, links float64) error {
 	if nodes > MaxNodes || links > MaxLinks {
-		return fmt.Errorf("too large: the limit is %d nodes and %d links", MaxNodes, MaxLinks)
+		return errTooLarge()
 	}
 	return nil
+}
+
+func errTooLarge() error {
+	return fmt.Errorf("too large: the limit is %d nodes and %d links", MaxNodes, MaxLinks)
 }
 
 // Distances returns every node's hop count to a node, or -1 where there is no path.

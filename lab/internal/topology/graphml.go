@@ -7,124 +7,160 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
-	"strconv"
+	"slices"
 	"strings"
-
-	"github.com/tierfwd/tierfwd/internal/textfile"
 )
 
-// element is a GraphML key, node or edge.
-type element struct {
-	ID      string `xml:"id,attr"`
-	Name    string `xml:"attr.name,attr"`
-	For     string `xml:"for,attr"`
-	Default string `xml:"default"`
-	Source  string `xml:"source,attr"`
-	Target  string `xml:"target,attr"`
-	Data    []struct {
-		Key   string `xml:"key,attr"`
-		Value string `xml:",chardata"`
-	} `xml:"data"`
-
-	line int
+// graphML reads the XML token by token, so that it stops where a limit is passed.
+type graphML struct {
+	*reader
+	document
+	keys []*graphMLKey
+	// open has, for each XML element that is open, the element that its data belongs to.
+	open []*element
+	// text gathers the value of the <data> or <default> that is open.
+	text    []byte
+	dataKey string
 }
 
-// parseGraphML takes labels and places from nodes, and link options from
-// edges. Direction is ignored, and of parallel edges the first counts.
-func parseGraphML(file string, text []byte) (*Graph, error) {
-	elements, err := readElements(file, text)
-	if err != nil {
-		return nil, err
-	}
-	names := map[string]string{}
-	var defaults Link
-	g := newGraph()
-	for _, step := range []struct {
-		kind string
-		add  func(element) error
-	}{
-		{"key", func(e element) error {
-			names[e.ID] = strings.ToLower(cmp.Or(e.Name, e.ID))
-			if e.For == "node" || e.For == "graph" || strings.TrimSpace(e.Default) == "" {
-				return nil
-			}
-			return defaults.setOption(names[e.ID], e.Default)
-		}},
-		{"node", func(e element) error { return g.addGraphMLNode(e, names) }},
-		{"edge", func(e element) error { return g.addGraphMLEdge(e, names, defaults) }},
-	} {
-		for _, e := range elements[step.kind] {
-			if err := errors.Join(step.add(e), g.checkSize()); err != nil {
-				return nil, &textfile.Error{File: file, Line: e.line, Err: err}
-			}
-		}
-	}
-	return g, nil
-}
+// graphMLKey declares an attribute.
+type graphMLKey struct{ id, name, domain, fallback string }
 
-func readElements(file string, text []byte) (map[string][]element, error) {
+func (r *reader) readGraphML(text []byte) error {
+	if err := checkTags(text); err != nil {
+		return err
+	}
 	decoder := xml.NewDecoder(bytes.NewReader(text))
 	// The text is UTF-8 by now, whatever it declares.
 	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
-	elements := map[string][]element{}
+	g := &graphML{reader: r}
+	g.open = []*element{&g.graph}
 	for {
 		token, err := decoder.Token()
+		r.line, _ = decoder.InputPos()
 		if errors.Is(err, io.EOF) {
-			return elements, nil
-		}
-		var e element
-		e.line, _ = decoder.InputPos()
-		if start, ok := token.(xml.StartElement); ok {
-			if kind := start.Name.Local; kind == "key" || kind == "node" || kind == "edge" {
-				err = decoder.DecodeElement(&e, &start)
-				elements[kind] = append(elements[kind], e)
-			}
-		}
-		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
-			return nil, textfile.Errorf(file, syntax.Line, "not valid XML: %s", syntax.Msg)
+			g.nameAttributes()
+			return r.build(&g.document)
+		} else if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
+			return fmt.Errorf("not valid XML: %s", syntax.Msg)
 		} else if err != nil {
-			return nil, textfile.Errorf(file, e.line, "not valid XML: %w", err)
+			return fmt.Errorf("not valid XML: %w", err)
 		}
-	}
-}
-
-func (g *Graph) addGraphMLNode(e element, names map[string]string) error {
-	id := strings.TrimSpace(e.ID)
-	if _, known := g.Find(id); known || id == "" {
-		return fmt.Errorf("node id %.40q is empty or used twice", id)
-	}
-	n := g.node(id)
-	degrees := map[string]float64{}
-	for _, d := range e.Data {
-		value := strings.TrimSpace(d.Value)
-		switch name := names[d.Key]; name {
-		case "label":
-			g.Nodes[n].Label = value
-		case "latitude", "longitude":
-			if f, err := strconv.ParseFloat(value, 64); err == nil && math.Abs(f) <= 360 {
-				degrees[name] = f
-			}
+		switch t := token.(type) {
+		case xml.StartElement:
+			err = g.openTag(t)
+		case xml.CharData:
+			g.text = append(g.text, t[:min(len(t), maxLine-len(g.text))]...)
+		case xml.EndElement:
+			err = g.closeTag(t.Name.Local)
 		}
-	}
-	if len(degrees) == 2 {
-		g.Nodes[n].Place = &Place{Latitude: degrees["latitude"], Longitude: degrees["longitude"]}
-	}
-	return nil
-}
-
-func (g *Graph) addGraphMLEdge(e element, names map[string]string, l Link) error {
-	var hasSource, hasTarget bool
-	l.A, hasSource = g.Find(strings.TrimSpace(e.Source))
-	l.B, hasTarget = g.Find(strings.TrimSpace(e.Target))
-	if !hasSource || !hasTarget {
-		return fmt.Errorf("edge from %.40q to %.40q names a node that is not declared", e.Source, e.Target)
-	}
-	for _, d := range e.Data {
-		if err := l.setOption(names[d.Key], d.Value); err != nil {
+		if err != nil {
 			return err
 		}
 	}
-	g.link(l)
+}
+
+// checkTags refuses what the decoder, which is a hundred times slower, would
+// take seconds to reach or would hold in memory as one token.
+func checkTags(text []byte) error {
+	if bytes.Count(text, []byte("<edge ")) > maxListed {
+		return errTooLarge()
+	}
+	if bytes.Count(text, []byte("=")) <= maxLine {
+		return nil
+	}
+	for tag := range bytes.SplitSeq(text, []byte("<")) {
+		if len(tag) > maxLine && bytes.Count(tag, []byte("=")) > maxLine {
+			return fmt.Errorf("an element has more than the limit of %d attributes", maxAttributes)
+		}
+	}
 	return nil
+}
+
+func (g *graphML) openTag(tag xml.StartElement) (err error) {
+	if len(g.open) > maxDepth {
+		return fmt.Errorf("nested more than %d levels deep", maxDepth)
+	}
+	get := func(name string) string {
+		for _, a := range tag.Attr {
+			if a.Name.Local == name {
+				return strings.TrimSpace(a.Value)
+			}
+		}
+		return ""
+	}
+	owner := g.open[len(g.open)-1]
+	switch kind := tag.Name.Local; kind {
+	case "key":
+		if len(g.keys) == maxAttributes {
+			return fmt.Errorf("declares more than the limit of %d attributes", maxAttributes)
+		}
+		g.keys = append(g.keys, &graphMLKey{id: get("id"), name: cmp.Or(get("attr.name"), get("yfiles.type"), get("id")), domain: get("for")})
+	case "node", "edge":
+		if owner, err = g.start(kind, g.line); err != nil {
+			return err
+		}
+		owner.id, owner.source, owner.target = get("id"), get("source"), get("target")
+		for _, a := range tag.Attr {
+			if !slices.Contains([]string{"id", "source", "target"}, a.Name.Local) {
+				err = cmp.Or(err, owner.add(a.Name.Local, a.Value))
+			}
+		}
+	case "data", "default":
+		g.text, g.dataKey = g.text[:0], get("key")
+	case "graph":
+		if get("edgedefault") == "directed" {
+			g.Notes.Add("the graph is directed, and its links are used in both directions")
+		}
+	case "hyperedge", "port", "attvalue":
+		g.Notes.Count("left out <"+kind+"> elements", g.line)
+		owner = &element{}
+	}
+	g.open = append(g.open, owner)
+	return err
+}
+
+func (g *graphML) closeTag(kind string) error {
+	owner := g.open[len(g.open)-1]
+	g.open = g.open[:len(g.open)-1]
+	switch {
+	case kind == "data":
+		return owner.add(g.dataKey, string(g.text))
+	case kind == "default" && len(g.keys) > 0:
+		g.keys[len(g.keys)-1].fallback = strings.TrimSpace(string(g.text))
+	}
+	return nil
+}
+
+// nameAttributes replaces the ids of keys by their names, and fills in the
+// defaults of link options.
+func (g *graphML) nameAttributes() {
+	names, defaults := map[string]string{}, map[quantity]attribute{}
+	for _, key := range g.keys {
+		names[key.id] = key.name
+		if key.fallback == "" || key.domain == "node" || key.domain == "graph" {
+			continue
+		}
+		if sets := findOption(key.name).sets; sets != "" {
+			defaults[sets] = attribute{key.name, key.fallback}
+		} else {
+			g.Notes.Name("left out of the links", key.name)
+		}
+	}
+	for _, e := range slices.Concat(g.nodes, g.edges, []*element{&g.graph}) {
+		for i, a := range e.attributes {
+			e.attributes[i].key = cmp.Or(names[a.key], a.key)
+		}
+	}
+	for _, sets := range []quantity{delay, jitter, rate, loss, cost} {
+		fallback, given := defaults[sets]
+		if !given {
+			continue
+		}
+		for _, e := range g.edges {
+			if !slices.ContainsFunc(e.attributes, func(a attribute) bool { return findOption(a.key).sets == sets }) {
+				e.attributes = append(e.attributes, fallback)
+			}
+		}
+	}
 }

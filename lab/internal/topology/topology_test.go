@@ -101,6 +101,11 @@ func TestEveryFormatReadsTheSameLinks(t *testing.T) {
 			{link: "%d %d delay=%s # note\n\n"},
 			{link: "%d\t%d\tdelay=%s\n"},
 			{head: "Source;Target;Delay\n;;\n", link: "\"%d\"; %d;%s\n"},
+			{head: "# source,target,Latency (ms)\n", link: "%d,%d,%s\n"},
+			{head: "node1\tnode2\tdelay\n", link: "%d\t%d\t%s\n"},
+			{link: "%d %d {'colour': (1, 2), 'delay': '%s'}\n"},
+			{head: "router\n", node: "%d NA 1 1\n", middle: "link\n", link: "%d %d 1Mbps 1 %s 20\n"},
+			{head: "graph [\n", node: "node [ id %d graphics [ x 1 ] ]\n", link: "edge [ source %d target %d delay \"%s\" ]\n", tail: "]"},
 			{head: "delay,to,from\n", link: "%[3]s,%[2]d,%[1]d\n"},
 			{head: "[nodes]\n", node: "%d: _ cpu=1\n", middle: "[Links]\n", link: "%d : %d delay = %s colour=red\n"},
 			{
@@ -126,13 +131,15 @@ func TestEveryFormatReadsTheSameLinks(t *testing.T) {
 }
 
 func TestGraphMLInADeclaredCodePage(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "f")
-	text := "<?xml version='1.0' encoding='ISO-8859-1'?><g><node id='\xfc'/><node id='b'/><edge source='\xfc' target='b'/></g>"
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if g, err := Load(path); err != nil || g.Nodes[0].Name != "ü" {
-		t.Errorf("got %+v, %v", g, err)
+	for page, c := range map[string][2]string{"ISO-8859-1": {"\xfc", "ü"}, "windows-1251": {"\xdf", "Я"}, "Shift_JIS": {"\x93\x8c", "東"}} {
+		path := filepath.Join(t.TempDir(), "f")
+		text := fmt.Sprintf("<?xml version='1.0' encoding='%s'?><g><node id='%s'/><node id='b'/><edge source='%[2]s' target='b'/></g>", page, c[0])
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if g, err := Load(path); err != nil || g.Nodes[0].Name != c[1] {
+			t.Errorf("%s: got %+v, %v", page, g, err)
+		}
 	}
 }
 
@@ -167,6 +174,10 @@ func FuzzParse(f *testing.F) {
 	f.Add("source,target,delay\na,b,1ms\nb c 3")
 	f.Add("[nodes]\na: _\nb: _\n[links]\na:b delay=1ms")
 	f.Add(`<graphml><node id="a"/><node id="b"/><edge source="a" target="b"/></graphml>`)
+	f.Add("graph [ node [ id 0 label \"x\" Latitude 1 ] node [ id 1 ] edge [ source 0 target 1 ] ]")
+	f.Add("router\na\nb\nlink\na b 1Mbps 1 1ms")
+	f.Add("1 @X + (1) -> <2> {-3} =h r0")
+	f.Add("a b {'delay': 1}")
 	f.Fuzz(func(t *testing.T, text string) {
 		g, err := parse("f", []byte(text))
 		if err == nil && g.Distances(g.Links[0].A)[g.Links[0].B] != 1 {
