@@ -1,15 +1,11 @@
 package workload
 
 import (
-	"bufio"
-	"compress/gzip"
 	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
-	"os"
+	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/tierfwd/tierfwd/internal/textfile"

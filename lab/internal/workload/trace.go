@@ -1,10 +1,11 @@
 package workload
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"iter"
-	"math"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,18 +13,23 @@ import (
 	"github.com/tierfwd/tierfwd/internal/units"
 )
 
-// Trace replays a file with one request a row. A column is chosen by its
-// header or by its number, from 1.
+// Trace replays a file of requests. In a table a column is chosen by its header
+// or by its number, from 1. The other formats have fixed fields, and "none"
+// as the Time, Size or Client leaves that field unread.
 type Trace struct {
 	File string `yaml:"file"`
+	// Format is "table", "log", "oracle-general" or "vscsi". Unset, it is told from the content.
+	Format string `yaml:"format"`
 	// Object is the column that names the object. A file of one column needs none.
 	Object string `yaml:"object"`
-	// Time, if set, is the column of times: numbers, or ISO 8601 dates. Without
-	// it requests are evenly spaced, at the workload's rate.
+	// Time, if set, is the column of times: numbers or dates. Without it requests
+	// are evenly spaced, at the workload's rate.
 	Time string `yaml:"time"`
-	// TimeUnit is what 1 means in that column.
+	// TimeUnit is what 1 means in that column: a second, unless it is set.
 	TimeUnit time.Duration `yaml:"time_unit"`
-	// Size, if set, is the column of sizes. An object keeps the first that it had.
+	// DateOrder is "dmy" or "mdy", for dates such as 01/02/2024.
+	DateOrder string `yaml:"date_order"`
+	// Size, if set, is the column of sizes. An object keeps its first above 0.
 	Size string `yaml:"size"`
 	// Client, if set, is a column whose values are dealt to the consumers in
 	// turn. Without it each request goes to a consumer at random.
@@ -36,6 +42,23 @@ type Trace struct {
 	Limit int `yaml:"limit"`
 }
 
+const unread = "none"
+
+func (t Trace) check() (key string, err error) {
+	formats := []string{formatTable, formatLog, formatOracle, formatVSCSI}
+	switch {
+	case t.TimeUnit < 0:
+		return "trace.time_unit", errors.New("must be above 0")
+	case t.Limit < 0:
+		return "trace.limit", errors.New("must not be negative")
+	case t.Format != "" && !slices.Contains(formats, t.Format):
+		return "trace.format", textfile.Unknown("format", t.Format, formats)
+	case t.DateOrder != "" && t.DateOrder != "dmy" && t.DateOrder != "mdy":
+		return "trace.date_order", errors.New("must be dmy or mdy")
+	}
+	return "", nil
+}
+
 // trace reads its file once to check it and to learn the catalogue, and again
 // for each replay. Its memory grows with the objects, not with the requests.
 type trace struct {
@@ -45,52 +68,90 @@ type trace struct {
 	clients  map[string]int
 	sizes    []int64
 	duration time.Duration
+	summary  Summary
 }
 
 func openTrace(cfg Config, env Env) (*trace, error) {
 	t := &trace{cfg: cfg, env: env, objects: map[string]int{}, clients: map[string]int{}}
-	err := t.scan(func(at time.Duration, r record) error {
+	in := &source{cfg: cfg.Trace}
+	err := t.scan(in, func(at time.Duration, r record) error {
 		t.duration = at
-		if _, known := t.clients[r.client]; !known {
-			t.clients[strings.Clone(r.client)] = len(t.clients)
-		}
-		if len(t.sizes) >= MaxObjects || len(t.clients) > MaxObjects {
-			return errors.New("more than " + strconv.Itoa(MaxObjects) + " objects or clients; set workload.trace.limit")
-		}
-		if _, known := t.objects[r.object]; known {
-			return nil
-		}
-		size := cfg.Size
-		if cfg.Trace.Size != "" {
-			var err error
-			if size, err = units.ParseSize(r.size); err != nil {
-				return err
-			}
-		}
-		t.objects[strings.Clone(r.object)] = len(t.sizes)
-		t.sizes = append(t.sizes, int64(min(max(size, 1), MaxSize)))
-		return nil
+		return t.learn(r, in)
 	})
 	if err == nil && len(t.sizes) == 0 {
-		err = textfile.Errorf(cfg.Trace.File, 0, "holds no requests")
+		err = textfile.Errorf(cfg.Trace.File, 0, "%s", strings.Join(append([]string{"holds no requests"}, in.notes.Lines()...), "; "))
 	}
-	return t, err
+	if err != nil {
+		return nil, err
+	}
+	t.fillSizes(in)
+	if int(t.summary.Requests) == cfg.Trace.Limit {
+		in.notes.Add("left out any rows after workload.trace.limit")
+	}
+	t.summary.Format, t.summary.Notes = in.format, in.notes.Lines()
+	return t, nil
+}
+
+// learn adds a record to the catalogue.
+func (t *trace) learn(r record, in *source) error {
+	if _, known := t.clients[r.client]; !known {
+		t.clients[strings.Clone(r.client)] = len(t.clients)
+	}
+	object, known := t.objects[r.object]
+	if !known {
+		object, t.sizes = len(t.sizes), append(t.sizes, 0)
+		t.objects[strings.Clone(r.object)] = object
+	}
+	if t.summary.Requests++; len(t.sizes) > MaxObjects || len(t.clients) > MaxObjects || t.summary.Requests > MaxRequests {
+		return fmt.Errorf("more than %d objects or clients, or %d requests; set workload.trace.limit", MaxObjects, MaxRequests)
+	}
+	switch first := t.sizes[object]; {
+	case !in.sized:
+	case r.size > int64(MaxSize):
+		return fmt.Errorf("a size of %d bytes is over the limit of %s", r.size, MaxSize)
+	case r.size == 0:
+		in.notes.Count("requests with no size, or a size of 0", in.line)
+	case first == 0:
+		t.sizes[object] = r.size
+	case first != r.size:
+		in.notes.Count("requests whose size is not their object's first, which it keeps", in.line)
+	}
+	return nil
+}
+
+// fillSizes gives the objects that never had a size the median of the others.
+func (t *trace) fillSizes(in *source) {
+	if !slices.Contains(t.sizes, 0) {
+		return
+	}
+	size, origin := int64(t.cfg.Size), "workload.size"
+	known := slices.DeleteFunc(slices.Clone(t.sizes), func(size int64) bool { return size == 0 })
+	if slices.Sort(known); len(known) > 0 {
+		size, origin = known[len(known)/2], "the median of the others"
+	}
+	for i := range t.sizes {
+		t.sizes[i] = cmp.Or(t.sizes[i], size)
+	}
+	if in.sized {
+		in.notes.Add(fmt.Sprintf("objects that never have a size get %s, %s: %d", origin, units.Size(size), len(t.sizes)-len(known)))
+	}
 }
 
 func (t *trace) Objects() int            { return len(t.sizes) }
 func (t *trace) Size(object int) int64   { return t.sizes[object] }
 func (t *trace) Duration() time.Duration { return t.duration + 1 }
+func (t *trace) Summary() Summary        { return t.summary }
 
 func (t *trace) Requests() iter.Seq2[Request, error] {
 	return func(yield func(Request, error) bool) {
 		rng, consumers := t.env.Rand(0), newSampler(t.env.Demand)
-		err := t.scan(func(at time.Duration, r record) error {
+		err := t.scan(&source{cfg: t.cfg.Trace}, func(at time.Duration, r record) error {
 			object, known := t.objects[r.object]
-			if !known {
+			if !known || at > t.duration {
 				return errors.New("the file changed during the run")
 			}
 			consumer := t.clients[r.client] % len(consumers)
-			if t.cfg.Trace.Client == "" {
+			if r.client == "" {
 				consumer = consumers.draw(rng)
 			}
 			if !yield(Request{At: at, Node: t.env.Consumers[consumer], Object: object}, nil) {
@@ -104,24 +165,29 @@ func (t *trace) Requests() iter.Seq2[Request, error] {
 	}
 }
 
+// logDisorder is how far back the times in a server's log may go. A server
+// writes a request's line when it ends, with the time at which it began.
+const logDisorder = time.Hour
+
 // scan calls visit on each record with its time since the first.
-func (t *trace) scan(visit func(time.Duration, record) error) error {
+func (t *trace) scan(in *source, visit func(time.Duration, record) error) error {
 	gap := 1 / (t.cfg.Rate * newSampler(t.env.Demand).total())
 	var origin, last time.Time
 	count := 0
-	return readRecords(t.cfg.Trace, func(r record) error {
+	return in.read(func(r record) error {
 		at := time.Duration(min(float64(count)*gap*1e9, float64(2*MaxDuration)))
-		if t.cfg.Trace.Time != "" {
-			now, err := parseTime(r.time, t.cfg.Trace.TimeUnit)
-			if err != nil {
-				return err
+		if in.timed {
+			switch back := last.Sub(r.time); {
+			case count == 0:
+				origin, last = r.time, r.time
+			case back <= 0:
+				last = r.time
+			case in.unordered && back <= logDisorder:
+				in.notes.Count("requests that are earlier than the one before, and take its time", in.line)
+			default:
+				return fmt.Errorf("its time is %v before the row above; sort the trace by time", back)
 			}
-			if count == 0 {
-				origin = now
-			} else if now.Before(last) {
-				return errors.New("time " + strconv.Quote(r.time) + " is before the row above; sort the trace by time")
-			}
-			last, at = now, now.Sub(origin)
+			at = last.Sub(origin)
 		}
 		if at > MaxDuration {
 			return errors.New("more than 10 years after the first request; check workload.trace.time_unit")
@@ -132,22 +198,4 @@ func (t *trace) scan(visit func(time.Duration, record) error) error {
 		}
 		return err
 	})
-}
-
-func parseTime(text string, unit time.Duration) (time.Time, error) {
-	// Whole numbers go exactly, where nanoseconds since 1970 would not fit a float.
-	if n, err := strconv.ParseInt(text, 10, 64); err == nil && math.Abs(float64(n)*float64(unit)) < 1<<62 {
-		return time.Unix(0, n*int64(unit)), nil
-	}
-	if f, err := strconv.ParseFloat(text, 64); err == nil {
-		if whole, part := math.Modf(f * unit.Seconds()); math.Abs(whole) < 1<<60 {
-			return time.Unix(int64(whole), int64(math.Round(part*1e9))), nil
-		}
-	}
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
-		if at, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
-			return at, nil
-		}
-	}
-	return time.Time{}, errors.New("time " + strconv.Quote(text[:min(len(text), 40)]) + " is not like 12.5 or 2024-01-31T12:00:00")
 }

@@ -17,7 +17,7 @@ import (
 func traceOf(t *testing.T, text string, trace Trace) Config {
 	t.Helper()
 	cfg := DefaultConfig()
-	cfg.Trace, cfg.Trace.TimeUnit, cfg.Trace.File = trace, time.Second, filepath.Join(t.TempDir(), "f")
+	cfg.Trace, cfg.Trace.File = trace, filepath.Join(t.TempDir(), "f")
 	if err := os.WriteFile(cfg.Trace.File, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
@@ -56,11 +56,19 @@ func TestTraceFaultsNameTheLine(t *testing.T) {
 		{"time,lbn\n", Trace{Object: "lbm"}, `f:1: unknown column "lbm"; did you mean "lbn"?`},
 		{"1,a\n2\n", Trace{Object: "2"}, "f:2: column 2 is empty or missing"},
 		{"1,a\n2,5,b\n", Trace{Object: "2"}, "f:2: has 3 columns"},
-		{"2 a\n1 b\n", Trace{Object: "2", Time: "1"}, `f:2: time "1" is before the row above`},
-		{"01/02/2024,a\n", Trace{Object: "2", Time: "1"}, `f:1: time "01/02/2024" is not like`},
+		{"2 a\n1 b\n", Trace{Object: "2", Time: "1"}, "f:2: its time is 1s before the row above"},
+		{"01/02/2024,a\n", Trace{Object: "2", Time: "1"}, `f:1: time "01/02/2024" may start with the day or the month`},
 		{"0,a\n1e12,a\n", Trace{Object: "2", Time: "1"}, "f:2: more than 10 years"},
 		{"a\n" + strings.Repeat("b", maxLine), Trace{}, "f:2: line is longer"},
-		{"1,a\n#N/A,b\n", Trace{Object: "2", Time: "1"}, `f:2: time "#N/A"`},
+		{"1,a\n#N/A,b\n", Trace{Object: "2", Time: "1"}, "f:2: #N/A is a spreadsheet's error value"},
+		{"a\n#REF!\n", Trace{}, "f:2: #REF! is a spreadsheet's error value"},
+		{"1\n1.8E+19\n", Trace{}, "f:2: object \"1.8E+19\" is an id that a spreadsheet has rounded"},
+		{"45322.416667,a\n45322.416678,a\n", Trace{Object: "2", Time: "1"}, "f: its times look like a spreadsheet's dates"},
+		{"a,1\na,lots\n", Trace{Object: "1", Size: "2"}, `f:2: bad size "lots"`},
+		{"PK\x03\x04\x00", Trace{}, "f: is a zip archive or a spreadsheet"},
+		{"\x01\x02\x03\x04\x00", Trace{}, "is neither text nor a binary trace"},
+		{"\x28\xb5\x2f\xfd\x04\x58\x31", Trace{}, "its zstd data is damaged or cut short"},
+		{"\x28\xb5\x2f\xfd\x04\xa8\x31\x00\x00", Trace{}, "its zstd window is over the limit"},
 		{"id\n", Trace{}, "f: holds no requests"},
 	} {
 		if _, err := traceOf(t, c.text, c.trace).New(twoConsumers(1)); err == nil || !strings.Contains(err.Error(), c.want) {
@@ -78,7 +86,7 @@ func TestAnySeparatorGivesTheSameRecords(t *testing.T) {
 			text += fmt.Sprintf(row, i, object)
 		}
 		var got []string
-		err := scanRecords(Trace{Object: rapid.SampledFrom([]string{"object", "2"}).Draw(t, "column")}, strings.NewReader(text),
+		err := (&source{cfg: Trace{Object: rapid.SampledFrom([]string{"object", "2"}).Draw(t, "column")}}).scan(strings.NewReader(text),
 			func(r record) error { got = append(got, r.object); return nil })
 		if err != nil || !slices.Equal(got, want) {
 			t.Fatalf("%q: got %q, %v", text, got, err)
@@ -88,13 +96,15 @@ func TestAnySeparatorGivesTheSameRecords(t *testing.T) {
 
 func FuzzTrace(f *testing.F) {
 	f.Add("time,id\n1,\"a\"\n2,b\n", "id", "1")
+	f.Add(`h - - [01/Jul/2025:00:00:01 -0400] "GET /a HTTP/1.0" 200 5`, "", "")
+	f.Add("# time, object\n31.01.2024 10:00, a\n", "object", "time")
+	f.Add(oracleRecord(1, 2, 3), "", "")
 	f.Fuzz(func(t *testing.T, text, object, at string) {
-		err := scanRecords(Trace{File: "f", Object: object, Time: at}, strings.NewReader(text), func(r record) error {
+		err := (&source{cfg: Trace{File: "f", Object: object, Time: at}}).scan(strings.NewReader(text), func(r record) error {
 			if r.object == "" {
 				t.Error("a record has no object")
 			}
-			_, err := parseTime(r.time, time.Second)
-			return err
+			return nil
 		})
 		if err != nil && !strings.HasPrefix(err.Error(), "f:") {
 			t.Errorf("error names no file: %v", err)

@@ -18,6 +18,9 @@ type Video struct {
 	// Movies is the share of titles that fade by 5 to 20% a day. The rest are
 	// shows, which fade by 30 to 50%.
 	Movies float64 `yaml:"movies"`
+	// Pack fits all of a title's requests into the days that are left of the run.
+	// Rate is then the mean of the whole run, and the last days are the busiest.
+	Pack bool `yaml:"pack"`
 }
 
 func (v Video) check() (key string, err error) {
@@ -60,8 +63,18 @@ func newLibrary(cfg Config, env Env) (*library, error) {
 			fade = 0.05 + 0.15*rng.Float64()
 		}
 		l.titles[i] = title{release: turn % l.days, first: requests * weights[i] / l.ranks.total() * fade, fade: fade}
+		if cfg.Video.Pack {
+			l.titles[i].first /= 1 - math.Pow(1-fade, float64(l.days-l.titles[i].release))
+		}
 	}
 	return l, nil
+}
+
+func (l *library) Summary() (s Summary) {
+	for _, t := range l.titles {
+		s.Requests += t.first * (1 - math.Pow(1-t.fade, float64(l.days-t.release))) / t.fade
+	}
+	return s
 }
 
 // demand weighs each title by the requests that it expects on a day.

@@ -41,6 +41,25 @@ type Workload interface {
 	// Requests streams the requests in order of time, and ends after an error.
 	// Every call gives the same stream.
 	Requests() iter.Seq2[Request, error]
+	Summary() Summary
+}
+
+// Summary describes a workload to its user.
+type Summary struct {
+	// Format names that of a trace, and is empty for generated requests.
+	Format string
+	// Requests is exact for a trace, and otherwise the number to expect.
+	Requests float64
+	// Notes says what was left out of a trace, or assumed.
+	Notes []string
+}
+
+// Bytes is the size of the whole catalogue.
+func Bytes(w Workload) (total float64) {
+	for object := range w.Objects() {
+		total += float64(w.Size(object))
+	}
+	return total
 }
 
 // Env is what the rest of a scenario tells a workload.
@@ -95,8 +114,8 @@ type Config struct {
 func DefaultConfig() Config {
 	return Config{
 		Kind: "zipf", Duration: 100 * time.Second, Rate: 10, Objects: 1000, Size: 64 * units.KB, Zipf: 0.75,
-		Shift: Shift{Fraction: 1}, Trace: Trace{TimeUnit: time.Second},
-		Mix: Mix{Group: "B", Locality: 0.5, Window: 1000}, Video: Video{Day: 24 * time.Hour, Movies: 0.2},
+		Shift: Shift{Fraction: 1},
+		Mix:   Mix{Group: "B", Locality: 0.5, Window: 1000}, Video: Video{Day: 24 * time.Hour, Movies: 0.2},
 	}
 }
 
@@ -121,8 +140,9 @@ func (c Config) Check() (key string, err error) {
 		return "shift.every", fmt.Errorf("must give at most %d shifts in the run", maxShifts)
 	case c.Shift.Fraction < 0 || c.Shift.Fraction > 1:
 		return "shift.fraction", errors.New("must be from 0 to 1")
-	case c.Trace.TimeUnit <= 0:
-		return "trace.time_unit", errors.New("must be above 0")
+	}
+	if key, err := c.Trace.check(); err != nil {
+		return key, err
 	}
 	if key, err := c.Mix.check(); err != nil {
 		return key, err

@@ -53,6 +53,10 @@ func newZipf(cfg Config, env Env) (*zipf, error) {
 func (z *zipf) Objects() int            { return z.cfg.Objects }
 func (z *zipf) Duration() time.Duration { return z.cfg.Duration }
 
+func (z *zipf) Summary() Summary {
+	return Summary{Requests: z.cfg.Rate * z.consumers.total() * z.cfg.Duration.Seconds()}
+}
+
 func (z *zipf) Size(object int) int64 {
 	if z.sizes == nil {
 		return int64(z.cfg.Size)
