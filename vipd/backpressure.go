@@ -20,6 +20,9 @@ type Link struct {
 	Capacity float64
 	// Peer is nil for a sink, whose counts are all zero.
 	Peer Peer
+	// SendRate is the bytes a second that the link takes towards the neighbour. It
+	// is 0 if the neighbour exchanges no summaries.
+	SendRate float64
 }
 
 // Transfer is one object's VIPs, sent over a link.
@@ -42,6 +45,10 @@ type link struct {
 	fullness float64
 	// bids are the best so far, largest first.
 	bids []bid
+	// bulk is the VIPs that crossed in this slot without being named.
+	bulk float64
+	// sharing is nil unless the link carries summaries.
+	sharing *sharing
 }
 
 // bid is an object's claim on a link.
@@ -64,6 +71,7 @@ func (p *Plane) SetLink(id uint64, l Link) {
 		p.links = append(p.links, link{id: id})
 	}
 	p.links[i].Link = l
+	p.share(&p.links[i], p.rules.Cooperate && l.SendRate > 0)
 }
 
 // RemoveLink removes a link, if there is one.
@@ -72,6 +80,7 @@ func (p *Plane) RemoveLink(id uint64) {
 	if !ok {
 		return
 	}
+	p.share(&p.links[gone], false)
 	last := uint16(len(p.links) - 1)
 	p.links[gone] = p.links[last]
 	p.linkOf[p.links[gone].id] = gone
@@ -139,8 +148,29 @@ func (p *Plane) forward() []Transfer {
 		p.tables.flows.Add(flowKey(o.key, l.id), count, p.settings.MaxObjects)
 		p.transfers = append(p.transfers, Transfer{l.id, o.key, o.name, int64(o.size), count})
 	}
+	if p.rules.Cooperate {
+		p.forwardInBulk()
+	}
 	p.findCrowded()
 	return p.transfers
+}
+
+// forwardInBulk gives the room that the longest queues have left on each link to
+// all the others. Their VIPs are not named to the neighbour, which sees their
+// Interests, and leave no flow: their Interests go as their prefix's do.
+func (p *Plane) forwardInBulk() {
+	for i := range p.objects {
+		o := &p.objects[i]
+		for _, hop := range o.hops[:o.numHops] {
+			// A link that had room for more bids has refused this one.
+			if l := &p.links[hop]; len(l.bids) == message.MaxTransfers && o.sent < o.count {
+				count := min(float64(o.count-o.sent), max(l.room, 0)/float64(o.size))
+				o.sent += float32(count)
+				l.room -= count * float64(o.size)
+				l.bulk += count
+			}
+		}
+	}
 }
 
 // findCrowded publishes the links that are nearly always full.
@@ -157,7 +187,7 @@ func (p *Plane) findCrowded() {
 		case l.room < p.perSlot(l.Capacity):
 			l.fullness -= l.fullness / memory
 		}
-		if p.rules.SharedLinks && l.fullness > nearlyAlways {
+		if p.rules.SharedLinks && !p.rules.Cooperate && l.fullness > nearlyAlways {
 			p.crowded = append(p.crowded, l.id)
 		}
 	}
@@ -180,7 +210,7 @@ func (p *Plane) collectBids() {
 	}
 	for i := range p.links {
 		l := &p.links[i]
-		l.backlog, l.room, l.bids = 0, p.perSlot(l.Capacity), l.bids[:0]
+		l.backlog, l.bulk, l.room, l.bids = 0, 0, p.perSlot(l.Capacity), l.bids[:0]
 	}
 	for i := range p.objects {
 		o := &p.objects[i]

@@ -6,10 +6,12 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/vipd/internal/message"
+	"github.com/tierfwd/tierfwd/vipd/internal/summary"
 )
 
 // Prefix names the Interests that carry VIP messages. Nothing answers them.
@@ -29,26 +31,48 @@ type exchange struct {
 	stats     Stats
 	lastStep  time.Time
 	graced    bool
+	watches   atomic.Pointer[watches]
+	// distancesStale says that a question or an answer has changed.
+	distancesStale bool
 
 	// counts are the queues reported in this slot.
-	counts     []message.Count
-	in, out    message.Message
-	body, wire []byte
+	counts             []message.Count
+	in, out            message.Message
+	update, body, wire []byte
+	routes             []Route
 }
 
 func newExchange(cfg Config) *exchange {
 	nextHops := func(_ uint64, name ndn.Name, dst []uint64) []uint64 { return cfg.NextHops(name, dst) }
-	return &exchange{
+	x := &exchange{
 		config: cfg,
 		plane:  NewPlane(cfg.Settings, cfg.Rules, cfg.Tiers, nextHops),
 		prefix: ndn.MustParseName(Prefix),
 	}
+	x.plane.held.set = summary.NewSet(rand.Uint64())
+	x.watches.Store(&watches{})
+	return x
 }
 
 func (x *exchange) find(face uint64) (int, bool) {
 	return slices.BinarySearchFunc(x.neighbors, face, func(n *neighbor, face uint64) int {
 		return cmp.Compare(n.Face, face)
 	})
+}
+
+// neighborOn returns nil for a face that leads to no neighbour.
+func (x *exchange) neighborOn(face uint64) *neighbor {
+	if i, ok := x.find(face); ok {
+		return x.neighbors[i]
+	}
+	return nil
+}
+
+// relink tells the plane what has changed of a neighbour.
+func (x *exchange) relink(n *neighbor) {
+	n.Capacity, n.CapacityOrigin = n.rates.capacity()
+	x.plane.SetLink(n.Face, n.link())
+	n.Summaries = x.plane.sharingOf(n.Face) != nil
 }
 
 // configure adopts a config and a set of neighbours, and greets the new ones.
@@ -72,14 +96,20 @@ func (x *exchange) configure(cfg Config, capacities map[uint64]float64) {
 			x.neighbors = slices.Insert(x.neighbors, i, n)
 			x.greet(n)
 		}
-		x.neighbors[i].Capacity = capacity
-		x.plane.SetLink(face, x.neighbors[i].link())
+		x.neighbors[i].rates.configured = capacity
+		x.relink(x.neighbors[i])
 	}
 }
 
 // step ends one slot and begins the next.
 func (x *exchange) step(now time.Time) {
 	x.findSilent(now)
+	if measure := x.config.Measure; measure != nil {
+		for _, n := range x.neighbors {
+			n.rates.read(now, measure(n.Face))
+			x.relink(n)
+		}
+	}
 	x.plane.EndSlot()
 	transfers := x.plane.BeginSlot()
 	x.counts = x.plane.longestQueues(x.counts[:0])
@@ -94,12 +124,16 @@ func (x *exchange) step(now time.Time) {
 				Key: t.Key, Count: float32(t.Count), Size: uint32(min(t.Size, math.MaxUint32)), Name: t.Name,
 			})
 		}
-		n.Sent += n.Flow
 		if i, ok := x.plane.linkOf[n.Face]; ok {
 			n.Backlog = x.plane.links[i].backlog
+			n.Flow += x.plane.links[i].bulk
 		}
+		n.Sent += n.Flow
 		x.send(n)
+		x.sendSummary(n)
 	}
+	x.ageDistances()
+	x.settleDistances(true)
 	x.stats.Slots++
 }
 
@@ -123,8 +157,8 @@ func (x *exchange) findSilent(now time.Time) {
 }
 
 func (x *exchange) setState(n *neighbor, s State) {
-	n.State = s
-	x.plane.SetLink(n.Face, n.link())
+	n.State, n.dialogue, x.distancesStale = s, dialogue{}, true
+	x.relink(n)
 	if x.config.OnState != nil {
 		x.config.OnState(n.Face, s)
 	}
@@ -147,6 +181,26 @@ func (x *exchange) send(n *neighbor) {
 	if n.State != Alive {
 		m.Counts, m.Transfers = nil, m.Transfers[:0]
 	}
+	x.transmit(n, m)
+}
+
+func (x *exchange) sendSummary(n *neighbor) {
+	for range updatesPerSlot {
+		if x.update = x.plane.AppendSummary(x.update[:0], n.Face); len(x.update) == 0 {
+			return
+		}
+		x.sendExtra(n, message.Additions{Summary: x.update})
+	}
+}
+
+// sendExtra sends a message with only sections of revision 2.
+func (x *exchange) sendExtra(n *neighbor, sections message.Additions) {
+	sections.Extra = true
+	x.transmit(n, &message.Message{Slot: x.config.Settings.Slot, Additions: sections})
+}
+
+func (x *exchange) transmit(n *neighbor, m *message.Message) {
+	m.Revised, m.WantsSummaries = true, x.config.Rules.Cooperate
 	n.session.stamp(m)
 	x.body = m.Append(x.body[:0], x.config.Key)
 	interest := ndn.Interest{Name: x.prefix, Parameters: x.body, Lifetime: lifetime, Nonce: rand.Uint32()}
@@ -158,15 +212,14 @@ func (x *exchange) send(n *neighbor) {
 
 func (x *exchange) receive(now time.Time, face uint64, wire []byte) {
 	rejects, m := &x.stats.Rejects, &x.in
-	i, ok := x.find(face)
-	if !ok {
+	n := x.neighborOn(face)
+	if n == nil {
 		rejects.Stranger++
 		return
 	}
 	if !x.decode(wire) {
 		return
 	}
-	n := x.neighbors[i]
 	before := n.session.peer.Session
 	switch n.session.judge(m) {
 	case repeated:
@@ -177,16 +230,26 @@ func (x *exchange) receive(now time.Time, face uint64, wire []byte) {
 		x.greet(n)
 		return
 	case newest:
+		if m.Session != before { // It has restarted, and knows nothing of us.
+			n.revised, n.dialogue, x.distancesStale = false, dialogue{}, true
+			x.relink(n)
+		}
 		x.hear(now, n, m)
 		if m.Session != before {
 			x.greet(n)
 		}
 	case late:
 	}
+	// An update that was overtaken seldom shares a word with those that overtook it.
+	if len(m.Summary) > 0 && x.plane.ReceiveSummary(n.Face, m.Summary) != nil {
+		rejects.Malformed++
+	}
 	n.MessagesReceived++
 	n.BytesReceived += uint64(len(wire))
+	share := n.rates.admit(now, x.config.Settings.Slot, m.Transfers)
 	for _, t := range m.Transfers {
-		count := float64(min(t.Count, maxCount))
+		count := min(share*float64(t.Count), maxCount)
+		x.stats.Excess += float64(t.Count) - count
 		n.Received += count
 		x.plane.Receive(t.Key, t.Name, int64(t.Size), count)
 	}
@@ -212,14 +275,22 @@ func (x *exchange) decode(wire []byte) bool {
 
 // hear takes in a neighbour's newest message.
 func (x *exchange) hear(now time.Time, n *neighbor, m *message.Message) {
-	n.lastHeard, n.slot, n.PeerBacklog = now, min(m.Slot, maxSlot), 0
-	clear(n.counts)
-	for _, c := range m.Counts {
-		n.counts[c.Key] = c.Count
-		n.PeerBacklog += float64(c.Count)
+	n.lastHeard, n.slot = now, min(m.Slot, maxSlot)
+	if !m.Extra {
+		n.PeerBacklog = 0
+		clear(n.counts)
+		for _, c := range m.Counts {
+			n.counts[c.Key] = min(c.Count, maxCount)
+			n.PeerBacklog += float64(n.counts[c.Key])
+		}
 	}
+	n.revised, n.wantsSummaries = m.Revised, m.WantsSummaries
 	if n.State != Alive {
 		x.setState(n, Alive)
+	}
+	x.relink(n)
+	if m.HasDistances && n.dialogue.hear(m) {
+		x.distancesStale = true
 	}
 }
 

@@ -93,7 +93,7 @@ func (s *session) judge(m *message.Message) verdict {
 // greetingsPerSlot is enough to complete a handshake without waiting for a slot.
 const greetingsPerSlot = 3
 
-// neighbor is the runner's view of one configured neighbour.
+// neighbor is the runner's view of one neighbour.
 type neighbor struct {
 	NeighborStats
 	session session
@@ -104,17 +104,26 @@ type neighbor struct {
 	lastHeard time.Time
 	// greetings counts the messages sent in this slot outside the schedule.
 	greetings int
+	// revised and wantsSummaries are as in its newest message.
+	revised, wantsSummaries bool
+	rates                   rates
+	dialogue                dialogue
 }
+
+// cooperates reports whether the neighbour can be sent revision 2's sections.
+func (n *neighbor) cooperates() bool { return n.State == Alive && n.revised }
 
 // Count implements Peer. A queue too short to be reported counts as empty.
 func (n *neighbor) Count(key uint64) float64 { return float64(n.counts[key]) }
 
 // link is the neighbour as the plane should see it.
 func (n *neighbor) link() Link {
-	switch n.State {
-	case Alive:
+	switch {
+	case n.cooperates() && n.wantsSummaries:
+		return Link{Capacity: n.Capacity, Peer: n, SendRate: n.rates.sendRate()}
+	case n.State == Alive:
 		return Link{Capacity: n.Capacity, Peer: n}
-	case Silent:
+	case n.State == Silent:
 		return Link{}
 	}
 	return Link{Capacity: n.Capacity}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/vipd/internal/place"
+	"github.com/tierfwd/tierfwd/vipd/internal/summary"
 )
 
 const (
@@ -52,11 +53,13 @@ type Totals struct {
 	Penalty float64
 	// Refused counts the arrivals that found no room for another queue.
 	Refused uint64
+	// Summarized counts the held objects that neighbours are told of.
+	Summarized int
 }
 
 // Plane is one node's virtual plane. A slot is BeginSlot, any number of calls to
 // Demand and Receive, and EndSlot. It does no I/O and reads no clock. Only its
-// Tables are safe for concurrent use.
+// Tables and Hold are safe for concurrent use.
 type Plane struct {
 	settings Settings
 	rules    Rules
@@ -74,6 +77,9 @@ type Plane struct {
 	rerouted int
 	links    []link
 	linkOf   map[uint64]uint16
+	held     holdings
+	// feeds are those of the links that share summaries.
+	feeds []*summary.Feed
 
 	solver    place.Solver
 	rooms     []place.Tier
@@ -90,6 +96,7 @@ func NewPlane(s Settings, r Rules, tiers []Tier, nextHops NextHops) *Plane {
 		tables:   newTables(),
 		index:    make(map[uint64]int32),
 		linkOf:   make(map[uint64]uint16),
+		held:     holdings{set: summary.NewSet(0)},
 	}
 	p.Configure(s, r)
 	p.SetTiers(tiers)
@@ -103,6 +110,10 @@ func (p *Plane) Configure(s Settings, r Rules) {
 		p.tables.settings.Store(new(s))
 	}
 	p.rules = r
+	p.tables.passive.Store(r.Passive)
+	for i := range p.links {
+		p.share(&p.links[i], r.Cooperate && p.links[i].SendRate > 0)
+	}
 }
 
 // SetTiers changes the tiers.
@@ -180,6 +191,7 @@ func (p *Plane) arrive(key uint64, name ndn.Name, size int64) *object {
 func (p *Plane) BeginSlot() []Transfer {
 	p.reroute()
 	p.place()
+	p.allotSummaries()
 	return p.forward()
 }
 

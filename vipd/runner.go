@@ -14,14 +14,12 @@ import (
 )
 
 const (
-	// defaultCapacity is 1 Gbit/s.
-	defaultCapacity = 125e6
 	// maxRequests bounds the demand that waits for the runner, which is woken
 	// early at wakeRequests.
 	maxRequests  = 1 << 16
 	wakeRequests = 1 << 12
 	// maxWaiting bounds one neighbour's messages that wait for the runner.
-	maxWaiting = 16
+	maxWaiting = 2 * updatesPerSlot
 )
 
 // Config sets up a [Runner]. The functions are called from Run's goroutine, must
@@ -34,6 +32,11 @@ type Config struct {
 	Tiers []Tier
 	// NextHops appends the faces of a name's lowest-cost next hops to dst.
 	NextHops func(name ndn.Name, dst []uint64) []uint64
+	// Routes, if set, appends all of a name's next hops to dst. Without it no
+	// traffic spills.
+	Routes func(name ndn.Name, dst []Route) []Route
+	// Measure, if set, reads a neighbour's link once a slot.
+	Measure func(face uint64) LinkReading
 	// Send sends an Interest, which is valid during the call, to a neighbour.
 	Send func(face uint64, wire []byte)
 	// OnState, if set, reports each change. A neighbour starts as Unheard.
@@ -43,7 +46,9 @@ type Config struct {
 // inbox is what other goroutines have left for the runner.
 type inbox struct {
 	requests []request
-	packets  []packet
+	// watches have the hash of a prefix as their key.
+	watches []request
+	packets []packet
 	// bytes holds the names of the requests and the wire of the packets.
 	bytes []byte
 	// waiting counts the packets by face.
@@ -134,6 +139,7 @@ func (r *Runner) Run(ctx context.Context) {
 func (r *Runner) collect() {
 	x, in := r.exchange, &r.taken
 	in.requests, in.packets, in.bytes = in.requests[:0], in.packets[:0], in.bytes[:0]
+	in.watches = in.watches[:0]
 	clear(in.waiting)
 
 	var capacities map[uint64]float64
@@ -155,6 +161,12 @@ func (r *Runner) collect() {
 	now := time.Now()
 	for _, p := range in.packets {
 		x.receive(now, p.face, in.bytes[p.start:p.end])
+	}
+	for _, w := range in.watches {
+		x.watch(w.key, in.bytes[w.start:w.end])
+	}
+	if x.distancesStale {
+		x.settleDistances(false)
 	}
 }
 
@@ -188,6 +200,9 @@ func (r *Runner) Demand(key uint64, name ndn.Name, size int64) {
 	}
 }
 
+// Hold notes that the store has gained or lost an object.
+func (r *Runner) Hold(key uint64, held bool) { r.exchange.plane.Hold(key, held) }
+
 // Receive takes an Interest under [Prefix] that came in on a face.
 func (r *Runner) Receive(face uint64, wire []byte) {
 	r.mu.Lock()
@@ -207,10 +222,10 @@ func (r *Runner) Receive(face uint64, wire []byte) {
 }
 
 // SetNeighbor adds a neighbour or changes its capacity: the bytes a second at
-// which Data can come from it. Zero means 1 Gbit/s.
+// which Data can come from it. Zero leaves it to [Config.Measure].
 func (r *Runner) SetNeighbor(face uint64, capacity float64) {
 	if !(capacity > 0) {
-		capacity = defaultCapacity
+		capacity = 0
 	}
 	r.change(func() { r.capacities[face] = capacity })
 }

@@ -4,6 +4,9 @@
 // VIPs drain into caches and flow towards sources, and their recent movements
 // tell the real store and forwarder what to keep and where to ask.
 //
+// Beyond the paper, neighbours tell each other what they hold and how far they
+// are from a source, so that the forwarder can use their caches and their paths.
+//
 // A [Plane] is the algorithm, and is pure. A [Runner] steps one in real time and
 // exchanges its VIPs with neighbours. Both publish [Tables].
 package vipd
@@ -25,22 +28,30 @@ type Settings struct {
 	MaxObjects int `yaml:"max_objects" json:"max_objects"`
 	// SilentSlots is how long a neighbour may say nothing and still be alive.
 	SilentSlots int `yaml:"silent_slots" json:"silent_slots"`
+	// CostRatio is how many times the cost of the cheapest next hop a dearer one
+	// may have, and still take traffic that spills. Zero, like 1, allows none.
+	CostRatio float64 `yaml:"cost_ratio" json:"cost_ratio"`
 }
 
 const (
 	minSlot = time.Millisecond
 	maxSlot = time.Hour
+
+	maxCostRatio = 1000
 )
 
 // DefaultSettings returns the paper's slot and window.
 func DefaultSettings() Settings {
-	return Settings{Slot: time.Second, Window: 100, MaxObjects: 1 << 18, SilentSlots: 3}
+	return Settings{Slot: time.Second, Window: 100, MaxObjects: 1 << 18, SilentSlots: 3, CostRatio: 2}
 }
 
 // Validate names the first setting that is out of range.
 func (s Settings) Validate() error {
 	if s.Slot < minSlot || s.Slot > maxSlot {
 		return fmt.Errorf("slot is %v: choose from %v to %v", s.Slot, minSlot, maxSlot)
+	}
+	if s.CostRatio != 0 && !(s.CostRatio >= 1 && s.CostRatio <= maxCostRatio) {
+		return fmt.Errorf("cost_ratio is %v: choose from 1, which lets nothing spill, to %d", s.CostRatio, maxCostRatio)
 	}
 	for _, r := range []struct {
 		key             string
@@ -68,6 +79,11 @@ type Rules struct {
 	// SharedLinks gives what one object leaves of a link's slot to the next. In
 	// the paper a link carries one object a slot, however fast it is.
 	SharedLinks bool
+	// Cooperate exchanges summaries of what is held, lets traffic spill to dearer
+	// hops, and moves the VIPs of unpopular objects in bulk.
+	Cooperate bool
+	// Passive publishes no flows. The plane still serves its neighbours.
+	Passive bool
 }
 
 // Tier is one level of the node's store.

@@ -14,6 +14,8 @@ type Stats struct {
 	// Traffic includes that of neighbours since removed.
 	Traffic
 	Rejects Rejects
+	// Excess counts the VIPs that neighbours claimed beyond their links' capacity.
+	Excess float64
 	// Alive counts the neighbours in that state.
 	Alive int
 	// Neighbors are in the order of their faces.
@@ -42,12 +44,16 @@ func (t *Traffic) add(u Traffic) {
 type NeighborStats struct {
 	Face  uint64
 	State State
-	// Capacity is in bytes a second.
-	Capacity float64
+	// Capacity is in bytes a second. CapacityOrigin is "configured", "measured", or
+	// "assumed" for a link that has never been full.
+	Capacity       float64
+	CapacityOrigin string
+	// Summaries says that the two routers tell each other what they hold.
+	Summaries bool
 	// Backlog sums the queues here that may use the link, and PeerBacklog those
 	// that the neighbour last reported.
 	Backlog, PeerBacklog float64
-	// Flow is the VIPs sent in the latest slot.
+	// Flow is the VIPs sent in the latest slot, in bulk or by name.
 	Flow float64
 	Traffic
 }

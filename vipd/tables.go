@@ -7,14 +7,21 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tierfwd/tierfwd/vipd/internal/summary"
 	"github.com/tierfwd/tierfwd/vipd/internal/window"
 )
+
+// nextDoorWorth is what a copy is worth when a neighbour has one too.
+const nextDoorWorth = 0.5
 
 // Tables are what a plane publishes. Any goroutine may read them, and never
 // waits for the plane.
 type Tables struct {
 	scores, flows *window.Window
 	settings      atomic.Pointer[Settings]
+	passive       atomic.Bool
+	// holders are the neighbours that send summaries.
+	holders atomic.Pointer[[]holder]
 	// crowded lists the links that have lately had more VIPs than room.
 	crowded atomic.Pointer[[]uint64]
 
@@ -26,6 +33,11 @@ type Tables struct {
 	taken    []change // belongs to the caller of Changes
 }
 
+type holder struct {
+	link   uint64
+	filter *summary.Filter
+}
+
 type change struct {
 	key      uint64
 	received float32
@@ -35,6 +47,7 @@ func newTables() *Tables {
 	t := &Tables{flows: window.New(func(uint64) {})}
 	t.scores = window.New(func(key uint64) { t.note(key, 0) })
 	t.crowded.Store(new([]uint64))
+	t.holders.Store(new([]holder))
 	return t
 }
 
@@ -45,15 +58,43 @@ func (t *Tables) Score(key uint64) float64 {
 }
 
 // Flow is an object's forwarding weight on a link: the VIPs sent over it, per
-// slot, averaged over the window. Under SharedLinks, an object with none weighs -1
-// on a link that is mostly full, so that new objects avoid it too.
+// slot, averaged over the window. Under SharedLinks without Cooperate, an object
+// with none weighs -1 on a link that is mostly full, so that new objects avoid it.
 func (t *Tables) Flow(key, link uint64) float64 {
+	if t.passive.Load() {
+		return 0
+	}
 	sum := t.flows.Sum(flowKey(key, link))
 	if sum == 0 && slices.Contains(*t.crowded.Load(), link) {
 		return -1
 	}
 	return sum / float64(t.settings.Load().Window)
 }
+
+// Holders appends to dst the links whose neighbours seem to hold an object. Their
+// summaries are up to a slot old, and now and then wrong.
+func (t *Tables) Holders(key uint64, dst []uint64) []uint64 {
+	for _, h := range *t.holders.Load() {
+		if h.filter.Has(key) {
+			dst = append(dst, h.link)
+		}
+	}
+	return dst
+}
+
+// Worth multiplies an object's cache score: it is less than 1 if a neighbour
+// holds the object, since a copy here then saves only one hop.
+func (t *Tables) Worth(key uint64) float64 {
+	for _, h := range *t.holders.Load() {
+		if h.filter.Has(key) {
+			return nextDoorWorth
+		}
+	}
+	return 1
+}
+
+// CostRatio returns the setting of that name.
+func (t *Tables) CostRatio() float64 { return t.settings.Load().CostRatio }
 
 // Window returns the number of slots in the window, and the length of each.
 func (t *Tables) Window() (slots int, slot time.Duration) {

@@ -21,8 +21,8 @@ func (noPlane) Score(uint64) float64          { return 0 }
 func (noPlane) Window() (int, time.Duration)  { return 100, time.Second }
 func (noPlane) Changes(func(uint64, float64)) {}
 
-// VIPConfig holds what "vip" adds to "vip-paper". With every switch off, the two
-// are the same.
+// VIPConfig holds what "vip" adds to "vip-paper". With every switch but Plane
+// off, the two are the same.
 type VIPConfig struct {
 	// Immediate counts a request toward the score at once, not at the end of the
 	// slot. Counts then fade with HalfLife instead of leaving a window.
@@ -37,6 +37,12 @@ type VIPConfig struct {
 	SharedLinks bool `yaml:"shared_links" json:"shared_links"`
 	// WeighDelay favours objects that take long to fetch. It needs Immediate.
 	WeighDelay bool `yaml:"weigh_delay" json:"weigh_delay"`
+	// Cooperate uses neighbours' caches and dearer paths, and allows in the score
+	// for a copy next door. It needs Plane.
+	Cooperate bool `yaml:"cooperate" json:"cooperate"`
+	// Plane lets the virtual plane influence the store and the forwarder at all.
+	// It is on in "vip-paper".
+	Plane bool `yaml:"plane" json:"plane"`
 
 	// Margin is how many times another's score an object needs to displace it,
 	// with Immediate or Promote.
@@ -57,6 +63,7 @@ type VIPConfig struct {
 type PlaneRules struct {
 	Omega                   float64
 	SharedRate, SharedLinks bool
+	Cooperate, Passive      bool
 }
 
 // UsesPlane reports whether the policy needs [Env.Scores].
@@ -65,14 +72,17 @@ func (c Config) UsesPlane() bool { return c.Name == "vip" || c.Name == "vip-pape
 // PlaneRules returns the rules for the node's virtual plane.
 func (c Config) PlaneRules() PlaneRules {
 	parts := c.vipParts()
-	return PlaneRules{Omega: c.Omega, SharedRate: parts.SharedRate, SharedLinks: parts.SharedLinks}
+	return PlaneRules{
+		Omega: c.Omega, SharedRate: parts.SharedRate, SharedLinks: parts.SharedLinks,
+		Cooperate: c.Name == "vip" && parts.Plane && parts.Cooperate, Passive: c.Name == "vip" && !parts.Plane,
+	}
 }
 
 // vipParts returns the settings that are in force.
 func (c Config) vipParts() VIPConfig {
 	parts := c.VIP
 	if c.Name == "vip-paper" {
-		parts = VIPConfig{}
+		parts = VIPConfig{Plane: true}
 	}
 	if !parts.Immediate && !parts.Promote {
 		parts.Margin = 1

@@ -13,7 +13,8 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
-// Version changes only when older readers could not understand a message.
+// Version changes only when older readers could not understand a message. What
+// they can ignore makes a new [Revision].
 const Version = 1
 
 // The limits of a message.
@@ -21,7 +22,7 @@ const (
 	MaxCounts    = 128
 	MaxTransfers = 32
 	MaxName      = 160
-	MaxSize      = headerSize + MaxCounts*countSize + MaxTransfers*(transferSize+MaxName) + sha256.Size
+	MaxSize      = headerSize + MaxCounts*countSize + MaxTransfers*(transferSize+MaxName) + 2 + sha256.Size
 )
 
 const (
@@ -71,6 +72,7 @@ type Message struct {
 	Slot      time.Duration
 	Counts    []Count
 	Transfers []Transfer
+	Additions
 }
 
 // Shorten returns the longest prefix of name that a message can carry.
@@ -109,6 +111,7 @@ func (m *Message) Append(dst, key []byte) []byte {
 		dst = append(be.AppendUint32(dst, t.Size), byte(len(t.Name)))
 		dst = append(dst, t.Name...)
 	}
+	dst = m.append(dst)
 	if len(key) > 0 {
 		dst = appendMAC(dst, key, dst[start:])
 	}
@@ -160,8 +163,7 @@ func (m *Message) Decode(b, key []byte) error {
 		m.Transfers = append(m.Transfers, Transfer{c.Key, c.Count, be.Uint32(b[countSize:]), name})
 		b = b[transferSize+length:]
 	}
-	// Whatever follows belongs to a later revision of this version.
-	return nil
+	return m.decode(b)
 }
 
 // open checks the version and the HMAC, and returns what the HMAC covers, which
