@@ -1,0 +1,138 @@
+package estimate
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// lifetime is how long an estimate counts. After it, a path that was slow gets
+	// another chance.
+	lifetime = 10 * time.Second
+	// A queue stands if even the quickest answer of queueTime had to wait. That is
+	// remembered for queueMemory, since spilling soon shortens the queue.
+	queueTime   = 50 * time.Millisecond
+	queueMemory = 2 * time.Second
+	// minQueue is the least wait that is not a host's jitter.
+	minQueue = 2 * time.Millisecond
+	// smoothing is the number of samples that an estimate follows.
+	smoothing = 8
+)
+
+// duration is a time.Duration that any goroutine may read.
+type duration struct{ v atomic.Int64 }
+
+func (d *duration) load() time.Duration   { return time.Duration(d.v.Load()) }
+func (d *duration) store(v time.Duration) { d.v.Store(int64(v)) }
+
+// Path is one kind of request over a link, such as those of a prefix. The zero
+// value is ready, and is used with one link.
+type Path struct {
+	// beyond is the smoothed round-trip time less the link's backlog. floor is the
+	// round-trip time with no queue, and 0 before the first answer.
+	beyond, floor duration
+	// sampled is the time of the latest sample. waiting is that of the first
+	// request since the latest answer, or 0.
+	sampled, waiting duration
+	queuedUntil      duration
+
+	mu sync.Mutex
+	// quickest is the least round-trip time from since on.
+	quickest, since time.Duration
+}
+
+// Request is one that is pending. It ends with the first call of Answer, Refuse or
+// Cancel. They do nothing after that, or on the zero value.
+type Request struct {
+	link *Link
+	path *Path
+	// ahead counts the requests that were pending on the link.
+	ahead int64
+}
+
+// Send notes a request.
+func (p *Path) Send(l *Link, now time.Duration) Request {
+	if waiting := p.waiting.load(); waiting == 0 || now-waiting > lifetime {
+		p.waiting.store(now)
+	}
+	return Request{l, p, l.pending.Add(1) - 1}
+}
+
+// Answer ends a request with size bytes. A round-trip time of 0 gives no sample.
+func (r *Request) Answer(now, rtt time.Duration, size int64) {
+	if r.link != nil {
+		r.link.deliver(now, size)
+		r.Refuse(now, rtt)
+	}
+}
+
+// Refuse ends a request that came back with no Data. cost is the time that it will
+// have taken to get the Data elsewhere, and 0 gives no sample.
+func (r *Request) Refuse(now, cost time.Duration) {
+	if r.link == nil {
+		return
+	}
+	if r.path.waiting.load() != 0 {
+		r.path.waiting.store(0)
+	}
+	if cost > 0 && r.path.sampled.load() != now { // one sample a batch is enough
+		r.path.sample(r.link, now, cost, r.ahead)
+	}
+	r.Cancel()
+}
+
+// Cancel ends a request that was not answered over its link.
+func (r *Request) Cancel() {
+	if r.link != nil {
+		r.link.end()
+		*r = Request{}
+	}
+}
+
+func (p *Path) sample(l *Link, now, rtt time.Duration, ahead int64) {
+	if !p.mu.TryLock() {
+		return
+	}
+	defer p.mu.Unlock()
+	beyond, floor := rtt-l.backlog(ahead+1), p.floor.load()
+	if p.measured(now) {
+		beyond = p.beyond.load() + (beyond-p.beyond.load())/smoothing
+	} else {
+		floor, p.quickest, p.since = rtt, rtt, now
+	}
+	if ahead == 0 { // None of our own was in its way, so the path itself may have grown.
+		floor += (rtt - floor) / smoothing
+	}
+	floor, p.quickest = min(floor, rtt), min(p.quickest, rtt)
+	p.beyond.store(beyond)
+	p.floor.store(floor)
+	p.sampled.store(now)
+	if now-p.since >= queueTime {
+		if queued(p.quickest, floor) {
+			p.queuedUntil.store(now + queueMemory)
+			l.queued.Store(int64(now))
+		}
+		p.quickest, p.since = rtt, now
+	}
+}
+
+func queued(rtt, floor time.Duration) bool { return rtt > floor+max(floor/4, minQueue) }
+
+func (p *Path) measured(now time.Duration) bool {
+	return p.floor.load() > 0 && now-p.sampled.load() <= lifetime
+}
+
+// Estimate returns the time that a request sent now should take, or 0 if nothing
+// is known. A path that has stopped answering is at least as slow as its silence
+// is long. It is full if a queue has stood on it lately, and the request would wait.
+func (p *Path) Estimate(l *Link, now time.Duration) (expected time.Duration, full bool) {
+	floor := p.floor.load()
+	if p.measured(now) {
+		expected = max(p.beyond.load()+l.backlog(l.pending.Load()+1), floor)
+	}
+	if waiting := p.waiting.load(); waiting != 0 && now-waiting <= lifetime {
+		expected = max(expected, now-waiting)
+	}
+	return expected, now < p.queuedUntil.load() && queued(expected, floor)
+}
