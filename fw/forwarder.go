@@ -99,6 +99,8 @@ type Config struct {
 	// Flow is the VIP flow of an object towards a face, for the vip strategy.
 	// It runs on the packet path and must not wait.
 	Flow func(object policy.Key, face uint64) float64
+	// Plane, if set, lets the vip strategy use neighbours' stores and dearer paths.
+	Plane Plane
 	// Walk places the router in a domain, for the random-walk strategy.
 	Walk strategy.WalkConfig
 

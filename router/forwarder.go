@@ -38,6 +38,7 @@ func (d *Router) startForwarder(cfg config.Config) (err error) {
 		DefaultHopLimit:     uint8(cfg.Forwarding.DefaultHopLimit),
 		Flow:                func(object policy.Key, face uint64) float64 { return tables.Flow(uint64(object), face) },
 		Strategies:          cfg.Extensions.Strategies,
+		Plane:               d.plane.forForwarder(),
 		Walk:                cfg.Walk,
 		Intercept:           d.plane.Receive,
 		InterceptPrefix:     ndn.MustParseName(vipd.Prefix),

@@ -32,8 +32,8 @@ type links struct {
 	manager   *mgmt.Manager
 	plane     *plane
 	log       *slog.Logger
-	// neighbors is for status, which must not wait for DNS.
-	neighbors atomic.Pointer[[]link]
+	// These are for status, which must not wait for DNS.
+	neighbors, discovered atomic.Pointer[[]link]
 
 	mu      sync.Mutex
 	wanted  []*link // neighbours first
@@ -181,6 +181,7 @@ func (ls *links) installFaces() {
 		if err := face.Update(l.configure); err != nil {
 			ls.log.Warn("cannot apply a link's settings", "uri", l.URI, "error", err)
 		}
+		face.SetCapacity(float64(l.Capacity))
 		if l.isNeighbor {
 			ls.plane.SetNeighbor(l.face, float64(l.Capacity))
 		} else {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/cs"
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw"
 	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/router/config"
 	"github.com/tierfwd/tierfwd/vipd"
@@ -17,10 +18,10 @@ import (
 // nothing of it.
 type plane struct {
 	*vipd.Runner
-	keepsNothing bool
-	period       time.Duration
-	// wanted says that the policy or some neighbour has a use for demand.
-	wanted atomic.Bool
+	keepsNothing, cooperates bool
+	period                   time.Duration
+	// wanted says that the policy or a configured neighbour has a use for demand.
+	wanted, hasDiscovered atomic.Bool
 	// typicalSize stands in for the size of an object that is not held.
 	typicalSize atomic.Int64
 	tiers       []vipd.Tier
@@ -33,12 +34,30 @@ func newPlane(d *Router, cfg config.Config) (*plane, error) {
 		return nil, err
 	}
 	p := &plane{keepsNothing: cfg.Policy.Name == "none", period: min(max(cfg.VIP.Slot, 100*time.Millisecond), time.Second)}
+	rules := cfg.Policy.PlaneRules()
+	p.cooperates = rules.Cooperate
+	var hops []fw.NextHop
 	p.typicalSize.Store(int64(cfg.Store.ObjectSize))
 	p.Runner, err = vipd.New(vipd.Config{
 		Settings: cfg.VIP.Settings,
-		Rules:    vipd.Rules(cfg.Policy.PlaneRules()),
+		Rules:    vipd.Rules(rules),
 		Key:      key,
 		NextHops: func(name ndn.Name, dst []uint64) []uint64 { return d.forwarder.AppendCheapestFaces(dst, name) },
+		Routes: func(name ndn.Name, dst []vipd.Route) []vipd.Route {
+			hops = d.forwarder.AppendNextHops(hops[:0], name)
+			for _, hop := range hops {
+				dst = append(dst, vipd.Route(hop))
+			}
+			return dst
+		},
+		Measure: func(id uint64) vipd.LinkReading {
+			face := d.forwarder.Face(id)
+			if face == nil {
+				return vipd.LinkReading{}
+			}
+			traffic := face.Status().Traffic
+			return vipd.LinkReading{Capacity: face.Load().Capacity, BytesIn: traffic.InBytes, BytesOut: traffic.OutBytes}
+		},
 		Send: func(id uint64, wire []byte) {
 			if face := d.forwarder.Face(id); face != nil {
 				face.Send(wire)
@@ -46,7 +65,7 @@ func newPlane(d *Router, cfg config.Config) (*plane, error) {
 		},
 		OnState: func(id uint64, s vipd.State) {
 			if face := d.forwarder.Face(id); face != nil && face.Status().Options.Neighbor {
-				face.SetLiveness(s == vipd.Alive, s == vipd.Silent)
+				face.SetLiveness(s == vipd.Alive, s == vipd.Silent && !rules.Passive)
 				d.log.Info("neighbour is "+s.String(), "uri", face.Status().URI)
 			}
 		},
@@ -54,8 +73,33 @@ func newPlane(d *Router, cfg config.Config) (*plane, error) {
 	return p, err
 }
 
+// summarize lets neighbours learn what the store holds.
+func (p *plane) summarize(cache *policy.Cache) {
+	if p.cooperates {
+		cache.Watch(func(key policy.Key, held bool) { p.Hold(uint64(key), held) })
+	}
+}
+
+// forForwarder returns nil unless the policy cooperates.
+func (p *plane) forForwarder() fw.Plane {
+	if !p.cooperates {
+		return nil
+	}
+	return advice{p.Tables(), p.Runner}
+}
+
+// advice implements fw.Plane.
+type advice struct {
+	*vipd.Tables
+	runner *vipd.Runner
+}
+
+func (a advice) Nearer(prefix, name ndn.Name, face uint64) bool {
+	return a.runner.Nearer(prefix, name, face)
+}
+
 func (p *plane) demand(key policy.Key, name ndn.Name, size int64) {
-	if !p.wanted.Load() {
+	if !p.wanted.Load() && !p.hasDiscovered.Load() {
 		return
 	}
 	if size == 0 {

@@ -102,6 +102,7 @@ func (d *Router) start(ctx context.Context, cfg config.Config) (err error) {
 	d.workers.Go(func() { d.plane.Run(ctx) })
 	d.workers.Go(func() { d.plane.followStore(ctx, d.store) })
 	d.workers.Go(func() { d.links.repair(ctx) })
+	d.workers.Go(func() { d.discover(ctx) })
 	// The socket comes last: scripts take it as the sign that the routes are in.
 	if err = d.listenUnix(cfg.Faces.Unix); err != nil {
 		return err

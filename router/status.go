@@ -112,6 +112,7 @@ func vipStatus(v vipd.Stats) status.VIP {
 	r := v.Rejects
 	return status.VIP{
 		Alive: v.Alive, Objects: v.Objects, Backlog: finite(v.Backlog), Requests: v.Requests, Dropped: v.Dropped + v.Refused,
+		Summarized: v.Summarized, Excess: finite(v.Excess),
 		Slots: v.Slots, BusyTime: v.TotalSlotTime.Seconds(), Exchange: status.Exchange(v.Traffic),
 		Rejected: map[string]uint64{
 			"stranger": r.Stranger, "overflow": r.Overflow, "malformed": r.Malformed, "version": r.Version,
@@ -126,12 +127,18 @@ func (d *Router) neighbors(v vipd.Stats) []status.Neighbor {
 		byFace[n.Face] = n
 	}
 	list := []status.Neighbor{}
-	for _, l := range d.links.listNeighbors() {
-		n := status.Neighbor{URI: l.URI, State: "unresolved"}
+	for _, l := range slices.Concat(d.links.listNeighbors(), d.links.listDiscovered()) {
+		n := status.Neighbor{URI: l.URI, State: "unresolved", Discovered: !l.isNeighbor}
+		if n.Discovered && slices.ContainsFunc(list, func(other status.Neighbor) bool { return other.URI == n.URI }) {
+			continue // the URI labels its metrics
+		}
 		if face := d.forwarder.Face(l.face); face != nil {
 			f, x := face.Status(), byFace[l.face]
 			n.Face, n.State, n.Traffic = f.ID, x.State.String(), status.Traffic(f.Traffic)
 			n.Backlog, n.PeerBacklog, n.VIP = finite(x.Backlog), finite(x.PeerBacklog), status.Exchange(x.Traffic)
+			load := face.Load()
+			n.Capacity, n.CapacityOrigin, n.Summaries = finite(x.Capacity), x.CapacityOrigin, x.Summaries
+			n.Detours, n.WrongGuesses, n.Spills = load.Detours, load.WrongGuesses, load.Spills
 			if !f.Up {
 				n.State = "down"
 			}

@@ -46,6 +46,7 @@ func (d *Router) openStore(cfg config.Config) (err error) {
 	d.store, err = cs.New(cs.Config{
 		Tiers: levels,
 		Policy: func(cache *policy.Cache) (policy.Policy, error) {
+			d.plane.summarize(cache)
 			random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
 			return policy.New(cfg.Policy, policy.Env{Cache: cache, Rand: random, Scores: d.plane.Tables(), Types: cfg.Extensions.Policies})
 		},

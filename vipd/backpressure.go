@@ -187,7 +187,7 @@ func (p *Plane) findCrowded() {
 		case l.room < p.perSlot(l.Capacity):
 			l.fullness -= l.fullness / memory
 		}
-		if p.rules.SharedLinks && !p.rules.Cooperate && l.fullness > nearlyAlways {
+		if p.rules.SharedLinks && l.fullness > nearlyAlways {
 			p.crowded = append(p.crowded, l.id)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // nextDoorWorth is what a copy is worth when a neighbour has one too.
-const nextDoorWorth = 0.5
+const nextDoorWorth = 0.6
 
 // Tables are what a plane publishes. Any goroutine may read them, and never
 // waits for the plane.
@@ -58,8 +58,8 @@ func (t *Tables) Score(key uint64) float64 {
 }
 
 // Flow is an object's forwarding weight on a link: the VIPs sent over it, per
-// slot, averaged over the window. Under SharedLinks without Cooperate, an object
-// with none weighs -1 on a link that is mostly full, so that new objects avoid it.
+// slot, averaged over the window. Under SharedLinks, an object with none weighs -1
+// on a link that is mostly full, so that new objects avoid it too.
 func (t *Tables) Flow(key, link uint64) float64 {
 	if t.passive.Load() {
 		return 0

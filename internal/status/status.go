@@ -172,6 +172,10 @@ type VIP struct {
 	// fast or found no room.
 	Requests uint64 `json:"requests"`
 	Dropped  uint64 `json:"dropped"`
+	// Summarized counts the held objects that neighbours are told of.
+	Summarized int `json:"summarized"`
+	// Excess counts the VIPs that neighbours claimed beyond their links' capacity.
+	Excess float64 `json:"excess"`
 	// Slots counts the slots run, and BusyTime is how long their work took.
 	Slots    uint64  `json:"slots"`
 	BusyTime float64 `json:"busy_s"`
@@ -190,7 +194,7 @@ type Exchange struct {
 	BytesReceived    uint64  `json:"bytes_received"`
 }
 
-// Neighbor is one configured neighbour.
+// Neighbor is one neighbour, configured or discovered.
 type Neighbor struct {
 	// URI is as it was configured.
 	URI string `json:"uri"`
@@ -205,6 +209,19 @@ type Neighbor struct {
 	Backlog     float64  `json:"backlog"`
 	PeerBacklog float64  `json:"peer_backlog"`
 	VIP         Exchange `json:"vip"`
+	// Discovered says that a routing daemon's routes made it a neighbour.
+	Discovered bool `json:"discovered"`
+	// Capacity is the bytes a second at which Data can come from it. CapacityOrigin
+	// is configured, measured, or assumed while the link has never been full.
+	Capacity       float64 `json:"capacity"`
+	CapacityOrigin string  `json:"capacity_origin"`
+	// Summaries says that the two routers tell each other what they hold.
+	Summaries bool `json:"summaries"`
+	// Detours counts the Interests sent for its store only, and WrongGuesses those
+	// of them that came back. Spills counts those sent because cheaper hops were full.
+	Detours      uint64 `json:"detours"`
+	WrongGuesses uint64 `json:"wrong_guesses"`
+	Spills       uint64 `json:"spills"`
 }
 
 // Face is one link.

@@ -170,13 +170,15 @@ type VIP struct {
 	vipd.Settings `yaml:",inline"`
 	// KeyFile holds the secret that neighbours authenticate messages with.
 	KeyFile string `yaml:"key_file"`
+	// Discover makes a neighbour of each router that NLSR or dv has routes through.
+	Discover bool `yaml:"discover"`
 }
 
 // Neighbor is a router that has a permanent face and exchanges VIPs on it.
 type Neighbor struct {
 	URI string `yaml:"uri"`
 	// Capacity is the rate at which Data can come from the neighbour, which
-	// bounds the VIPs sent to it. Zero means a default.
+	// bounds the VIPs sent to it. Zero means that it is measured.
 	Capacity units.Rate `yaml:"capacity,omitempty"`
 	// TransportCost is the cost of carrying one object over the link.
 	TransportCost float64 `yaml:"transport_cost,omitempty"`

@@ -58,6 +58,7 @@ type Face struct {
 	probed      atomic.Int64
 	pitCharge   atomic.Int64
 	traffic     trafficCounters
+	gauges      Gauges
 
 	mu     sync.Mutex // orders changes of options
 	markMu sync.Mutex

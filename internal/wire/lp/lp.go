@@ -38,6 +38,7 @@ const (
 	typeTrail      = 940
 	typeWalk       = 944
 	typeListenPort = 948
+	typeStoreOnly  = 952
 )
 
 // NackReason says why an Interest came back. Zero means no reason was given.
@@ -73,6 +74,9 @@ type Header struct {
 	Nack                      bool
 	Reason                    NackReason
 	NoCache                   bool
+	// StoreOnly asks a neighbour to answer an Interest from its store, or else to
+	// Nack it.
+	StoreOnly bool
 	// excluded holds the kinds of packet that these fields cannot go with.
 	excluded Kind
 }
@@ -194,6 +198,8 @@ func (f *Frame) decodeField(typ uint32, value []byte) (ok bool) {
 	case typeListenPort:
 		port, _ := tlv.Uint(value)
 		f.ListenPort, ok = uint16(port), true
+	case typeStoreOnly:
+		f.StoreOnly, ok = true, true
 	case typeAck: // of the wrong length
 	default:
 		ok = typ >= 800 && typ <= 959 && typ&3 == 0
@@ -288,6 +294,9 @@ func (f *Frame) appendFields(dst []byte) []byte {
 	}
 	if f.ListenPort != 0 {
 		dst = tlv.AppendUint(dst, typeListenPort, uint64(f.ListenPort))
+	}
+	if f.StoreOnly {
+		dst = tlv.AppendHeader(dst, typeStoreOnly, 0)
 	}
 	return dst
 }

@@ -90,6 +90,8 @@ func (e emitter) vip(v status.VIP) {
 	emitBothWays(e, "vip_messages_total", "VIP messages sent and accepted.", v.MessagesReceived, v.MessagesSent)
 	emitBothWays(e, "vip_message_bytes_total", "Bytes of those messages.", v.BytesReceived, v.BytesSent)
 	e.byReason("vip_rejected_messages_total", "VIP messages refused.", v.Rejected)
+	emit(e, "vip_excess_total", "VIPs that neighbours claimed beyond their links' capacity.", v.Excess)
+	emit(e, "vip_summarized_objects", "Held objects that neighbours are told of.", v.Summarized)
 	emit(e, "vip_slots_total", "Slots run.", v.Slots)
 	emit(e, "vip_busy_seconds_total", "Time spent on the slots' work.", v.BusyTime)
 }
@@ -100,5 +102,9 @@ func (e emitter) neighbor(n status.Neighbor) {
 	}
 	e.traffic("neighbor", "on the neighbour's face", n.Traffic)
 	emit(e, "neighbor_vip_backlog", "VIPs queued here that may use the link.", n.Backlog)
+	emit(e, "neighbor_capacity_bytes_per_second", "The rate at which Data can come from the neighbour.", n.Capacity)
+	emit(e, "neighbor_detours_total", "Interests sent for the neighbour's store only.", n.Detours)
+	emit(e, "neighbor_wrong_guesses_total", "Detours that came back with no Data.", n.WrongGuesses)
+	emit(e, "neighbor_spills_total", "Interests sent to the neighbour because cheaper hops were full.", n.Spills)
 	emitBothWays(e, "neighbor_vips_total", "VIPs exchanged with the neighbour.", n.VIP.Received, n.VIP.Sent)
 }

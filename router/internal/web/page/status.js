@@ -99,6 +99,9 @@ function showNeighbors(s) {
     ["VIPs out", (n) => `${count(pace(n, (m) => m.vip.sent))}/s`],
     ["VIPs in", (n) => `${count(pace(n, (m) => m.vip.received))}/s`],
     ["Received", (n) => bits(8 * pace(n, (m) => m.traffic.in_bytes))],
+    ["Capacity", (n) => (["configured", "measured"].includes(n.capacity_origin) ? `${bits(8 * n.capacity)}, ${n.capacity_origin}` : "not yet full")],
+    ["From its store", (n) => (n.summaries ? `${count(n.detours - n.wrong_guesses)} of ${count(n.detours)}` : "no summary")],
+    ["Spilled", (n) => count(n.spills)],
   ]);
 }
 
