@@ -58,7 +58,7 @@ func (m *Manager) serve(r *request) {
 	case !r.local && path != "rib/register" && path != "rib/unregister":
 		m.fail(r, refuse(nfd.StatusForbidden, "only prefix registration is served under %v", m.remote))
 	case isCommand:
-		m.respond(r, path, cmd.execute)
+		m.respond(r, path, func(r *request) (*nfd.Parameters, error) { return m.execute(cmd, r) })
 	case path == "faces/events":
 		m.subscribe(r)
 	case m.datasets[path] != nil:
@@ -68,7 +68,7 @@ func (m *Manager) serve(r *request) {
 	}
 }
 
-func (c command) execute(r *request) (*nfd.Parameters, error) {
+func (m *Manager) execute(c command, r *request) (*nfd.Parameters, error) {
 	p, err := nfd.ParseCommand(r.Name)
 	if err == nil {
 		err = p.Check(c.required, c.allowed)
@@ -78,6 +78,9 @@ func (c command) execute(r *request) (*nfd.Parameters, error) {
 		return nil, refuse(nfd.StatusMalformed, "%v", err)
 	case len(r.Name)+len(r.Name.At(4).Value)+maxStatusText+replyOverhead > ndn.MaxPacketSize:
 		return nil, refuse(nfd.StatusNameTooLong, "the reply would not fit a packet")
+	}
+	if err := m.authenticate(r, nfd.Or(p.Name, nil)); err != nil {
+		return nil, err
 	}
 	return c.run(r, p)
 }

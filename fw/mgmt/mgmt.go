@@ -3,8 +3,8 @@
 //
 // Management is an application on an in-process face. The packet path only
 // queues its Interests (queue.go); they are answered elsewhere (dispatch.go).
-// A command has taken effect by the time it is answered. Signatures are not
-// checked: whoever can open a local face can manage the router.
+// A command has taken effect by the time it is answered. Whoever can open a local
+// face can manage the router, unless [Trust] asks for signatures (trust.go).
 package mgmt
 
 import (
@@ -14,10 +14,12 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
 	"github.com/tierfwd/tierfwd/fw"
+	"github.com/tierfwd/tierfwd/internal/express"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -34,8 +36,10 @@ type Config struct {
 	// MaxRoutes bounds the RIB.
 	MaxRoutes int
 	// RemoteRegistration lets anyone one hop away register routes to themselves,
-	// under /localhop/nfd.
+	// under /localhop/nfd, unless Trust.Remote says who may.
 	RemoteRegistration bool
+	Trust              Trust
+	Propagation        Propagation
 	// NoReadvertise keeps routes of OriginClient from the routing daemon.
 	NoReadvertise bool
 	// NoCongestionMarking sets the default for faces that commands create.
@@ -64,10 +68,17 @@ type Manager struct {
 
 	queue      queue
 	routes     routes
+	pending    express.Table
 	advertiser advertiser
+	propagator propagator
 	snapshots  snapshots
 	events     events
 	capacity   capacity
+
+	trust                         atomic.Pointer[Trust]
+	settingTrust                  sync.Mutex
+	localRefusals, remoteRefusals pacer
+	refused                       atomic.Uint64
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -91,16 +102,26 @@ func Start(f *fw.Forwarder, store *cs.Store, cfg Config) (*Manager, error) {
 	m.queue = queue{serve: m.serve, waiting: map[uint64][]*request{}}
 	m.events.happened = newSignal()
 	m.advertiser.init(m)
+	if err := m.propagator.init(m); err != nil {
+		return nil, err
+	}
 	m.routes.init(m)
+	m.trust.Store(&Trust{})
 
 	var err error
 	if m.face, err = f.Attach(fw.FaceOptions{LocalFields: true}, m.receive); err != nil {
 		return nil, fmt.Errorf("cannot attach management: %w", err)
 	}
+	m.pending.Send = m.face.Inject
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.unwatch = f.WatchFaces(m.onFaceEvent)
 	m.running.Go(m.keepHouse)
 	m.running.Go(m.advertiser.run)
+	m.running.Go(m.propagator.run)
+	if err := m.SetTrust(cfg.Trust); err != nil {
+		m.Close()
+		return nil, err
+	}
 	for _, prefix := range m.prefixes() {
 		if err := f.AddNextHop(prefix, fw.NextHop{Face: m.face.ID()}); err != nil {
 			m.Close()
@@ -113,7 +134,7 @@ func Start(f *fw.Forwarder, store *cs.Store, cfg Config) (*Manager, error) {
 // Close stops management and waits for its goroutines. The next hops that
 // routes have produced stay in the FIB.
 func (m *Manager) Close() {
-	for _, prefix := range m.prefixes() {
+	for _, prefix := range append(m.prefixes(), m.remote) {
 		m.fw.RemoveNextHop(prefix, m.face.ID())
 	}
 	m.unwatch()
@@ -123,34 +144,36 @@ func (m *Manager) Close() {
 	m.face.Close()
 }
 
+// prefixes lists what management serves whatever its Trust.
 func (m *Manager) prefixes() []ndn.Name {
-	if m.cfg.RemoteRegistration {
-		return []ndn.Name{m.local, m.remote}
+	prefixes := []ndn.Name{m.local}
+	for _, c := range m.propagator.served {
+		prefixes = append(prefixes, c.KeyName())
 	}
-	return []ndn.Name{m.local}
+	return prefixes
 }
 
 // receive runs on the packet path.
 func (m *Manager) receive(wire []byte) {
 	var frame lp.Frame
-	if frame.Decode(bytes.Clone(wire)) != nil || len(frame.Fragment) == 0 {
-		return
-	}
-	if frame.Nack || frame.Fragment[0] == ndn.TypeData {
-		m.advertiser.receive(&frame)
+	if frame.Decode(wire) != nil || len(frame.Fragment) == 0 || m.pending.Receive(&frame) {
 		return
 	}
 	r := &request{face: frame.IncomingFace, nextEvent: m.events.count.Load()}
-	if r.Decode(frame.Fragment) != nil {
+	if r.Decode(bytes.Clone(frame.Fragment)) != nil {
 		return
 	}
 	// The forwarder keeps /localhost to local faces. Any other name can get here
 	// from anywhere, by a forwarding hint.
 	r.local = r.Name.HasPrefix(m.local)
-	if !r.local && (!m.cfg.RemoteRegistration || !r.Name.HasPrefix(m.remote)) {
+	if r.local || r.Name.HasPrefix(m.remote) && m.servesRemote(m.trust.Load()) {
+		if !m.queue.push(r) {
+			m.nack(r, lp.Congestion)
+		}
+	} else if certificate := m.propagator.certificate(&r.Interest); certificate != nil {
+		m.face.Inject(certificate)
+	} else {
 		m.nack(r, lp.NoRoute)
-	} else if !m.queue.push(r) {
-		m.nack(r, lp.Congestion)
 	}
 }
 

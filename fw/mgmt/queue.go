@@ -7,11 +7,14 @@ import (
 )
 
 // Limits on the Interests that wait for management. Remote ones may fill only
-// part of the queue, so they cannot shut the operator out.
+// part of the queue, so they cannot shut the operator out, and a remote face always
+// has room for one, so they cannot shut each other out.
 const (
 	maxQueued        = 8192
 	maxQueuedPerFace = 2048
 	maxQueuedRemote  = 1024
+	// maxQueuedPerRemoteFace is enough for a burst of registrations.
+	maxQueuedPerRemoteFace = 256
 )
 
 // request is an Interest for management, which owns its bytes.
@@ -42,7 +45,10 @@ func (q *queue) push(r *request) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	own, served := q.waiting[r.face]
-	if q.closed || q.total >= maxQueued || len(own) >= maxQueuedPerFace || !r.local && q.total >= maxQueuedRemote {
+	if q.closed || q.total >= maxQueued || len(own) >= maxQueuedPerFace {
+		return false
+	}
+	if !r.local && (len(own) >= maxQueuedPerRemoteFace || q.total >= maxQueued/2 || served && q.total >= maxQueuedRemote) {
 		return false
 	}
 	q.waiting[r.face] = append(own, r)

@@ -2,12 +2,10 @@ package mgmt
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/tierfwd/tierfwd/fw/mgmt/internal/rib"
-	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -26,10 +24,9 @@ const (
 // A prefix is advertised once, at its lowest cost, however many faces it has:
 // NLSR would withdraw it with the first face to leave.
 type advertiser struct {
-	m       *Manager
-	daemon  ndn.Name
-	wake    signal
-	replies chan reply
+	m      *Manager
+	daemon ndn.Name
+	wake   signal
 
 	// The rest is guarded by the RIB's lock.
 
@@ -41,15 +38,9 @@ type advertiser struct {
 	staleAll bool
 }
 
-// reply is Data from the daemon or, with no content, a Nack.
-type reply struct {
-	name    ndn.Name
-	content []byte
-}
-
 func (a *advertiser) init(m *Manager) {
 	*a = advertiser{
-		m: m, daemon: ndn.MustParseName(nfd.RoutingPrefix), wake: newSignal(), replies: make(chan reply, 4),
+		m: m, daemon: ndn.MustParseName(nfd.RoutingPrefix), wake: newSignal(),
 		told: map[string]uint64{}, stale: map[string]struct{}{},
 	}
 }
@@ -117,7 +108,9 @@ func (a *advertiser) run() {
 // the daemon refuses waits for the next refresh.
 func (a *advertiser) catchUp() error {
 	for path, p := a.next(); p != nil; path, p = a.next() {
-		content, err := a.express(nfd.Command(nfd.RoutingPrefix, path, p, time.Now()))
+		command := nfd.Command(nfd.RoutingPrefix, path, p, time.Now())
+		command.Lifetime = advertLifetime
+		answer, err := a.m.pending.Express(a.m.ctx, command, 0)
 		if a.m.ctx.Err() != nil {
 			return nil
 		}
@@ -125,7 +118,7 @@ func (a *advertiser) catchUp() error {
 		if err != nil {
 			return fmt.Errorf("%s %v: %w", path, *p.Name, err)
 		}
-		if _, err := nfd.ParseResponse(content); err != nil {
+		if _, err := nfd.ParseResponse(answer.Content); err != nil {
 			a.m.cfg.Logger.Warn("the routing daemon refused a prefix", "command", path, "prefix", p.Name.String(), "error", err)
 		}
 	}
@@ -173,40 +166,5 @@ func (a *advertiser) settle(p *nfd.Parameters, answered bool) {
 	}
 	if !answered || p.Cost == nil {
 		a.markStale(t, *p.Name)
-	}
-}
-
-func (a *advertiser) express(i ndn.Interest) ([]byte, error) {
-	i.Lifetime = advertLifetime
-	a.m.face.Inject(i.Append(nil))
-	for timeout := time.After(advertLifetime); ; {
-		select {
-		case r := <-a.replies:
-			switch {
-			case !r.name.Equal(i.Name): // late, for an earlier command
-			case r.content == nil:
-				return nil, errors.New("it came back as a Nack")
-			default:
-				return r.content, nil
-			}
-		case <-timeout:
-			return nil, errors.New("no answer")
-		case <-a.m.ctx.Done():
-			return nil, a.m.ctx.Err()
-		}
-	}
-}
-
-// receive takes a Data or Nack on the packet path, and may keep its bytes.
-func (a *advertiser) receive(frame *lp.Frame) {
-	var r reply
-	if i := new(ndn.Interest); i.Decode(frame.Fragment) == nil {
-		r.name = i.Name
-	} else if d := new(ndn.Data); d.Decode(frame.Fragment) == nil {
-		r = reply{d.Name, append([]byte{}, d.Content...)}
-	}
-	select {
-	case a.replies <- r:
-	default:
 	}
 }

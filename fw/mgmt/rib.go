@@ -52,6 +52,12 @@ func (m *Manager) announce(r *request) (*nfd.Parameters, error) {
 	if err != nil {
 		return nil, refuse(nfd.StatusMalformed, "%v", err)
 	}
+	if err := m.authenticate(r, a.Prefix); err != nil {
+		return nil, err
+	}
+	if err := m.authenticateAnnouncement(r); err != nil {
+		return nil, err
+	}
 	return m.register(r, &nfd.Parameters{
 		Name: &a.Prefix, Origin: new(nfd.OriginAnnouncement), Cost: new(uint64(announcementCost)),
 		ExpirationMs: new(uint64(a.Lifetime(time.Now()).Milliseconds())),

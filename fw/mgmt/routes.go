@@ -65,6 +65,7 @@ func (m *Manager) AddRoute(r Route) error {
 		return err
 	}
 	m.advertiser.routeChanged(r.Prefix, r.Origin)
+	m.propagator.routeChanged(r.Prefix)
 	return nil
 }
 
@@ -165,4 +166,5 @@ func (r *routes) NextHopRemoved(prefix ndn.Name, face uint64) { r.m.fw.RemoveNex
 // RouteRemoved implements rib.Observer.
 func (r *routes) RouteRemoved(prefix ndn.Name, route rib.Route) {
 	r.m.advertiser.routeChanged(prefix, Origin(route.Origin))
+	r.m.propagator.routeChanged(prefix)
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"maps"
+	"sync"
 	"time"
 
 	"github.com/tierfwd/tierfwd/ndn"
@@ -30,6 +31,7 @@ func checkRecent(signedAt, now time.Time) error {
 // refuse that command anyway. It never forgets one sooner: when full, it refuses
 // new keys. The zero value is ready.
 type replayGuard struct {
+	mu      sync.Mutex
 	last    map[[sha256.Size]byte]time.Time
 	sweptAt time.Time
 }
@@ -38,6 +40,8 @@ func (g *replayGuard) admit(keyName ndn.Name, signedAt, now time.Time) error {
 	if err := checkRecent(signedAt, now); err != nil { // fetching may have taken long
 		return err
 	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	if g.last == nil {
 		g.last = map[[sha256.Size]byte]time.Time{}
 	}

@@ -38,7 +38,7 @@ type Validator struct {
 	verified map[string]signer       // by key locator
 	// generation counts changes of the anchors, which void what is being verified.
 	generation int
-	replays    replayGuard
+	replays    *replayGuard
 }
 
 // claim is a signature on a name, not yet verified.
@@ -79,7 +79,7 @@ func NewSignerValidator(signers ...*Certificate) *Validator {
 func newValidator(allow func(*claim) error, anchors []*Certificate) *Validator {
 	return &Validator{
 		allow: allow, sources: []*anchorSource{{anchors: slices.Clone(anchors)}},
-		secrets: map[string]sharedSecret{}, verified: map[string]signer{},
+		secrets: map[string]sharedSecret{}, verified: map[string]signer{}, replays: new(replayGuard),
 	}
 }
 
@@ -153,9 +153,15 @@ func (v *Validator) ValidateCommand(ctx context.Context, i *ndn.Interest, subjec
 	if err != nil {
 		return err
 	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
 	return v.replays.admit(by.name, s.signedAt, time.Now())
+}
+
+// Replaces makes a new validator refuse the commands that an old one has accepted.
+// Call it before v is used. It does nothing if either is nil.
+func (v *Validator) Replaces(old *Validator) {
+	if v != nil && old != nil && v != old {
+		v.replays = old.replays
+	}
 }
 
 // verify walks up from a claim to a key that is already trusted, and then checks

@@ -182,6 +182,15 @@ func (t *Table) All() iter.Seq2[ndn.Name, []Route] {
 	}
 }
 
+// Under is [Table.All] for a prefix and the longer ones that start with it.
+func (t *Table) Under(prefix ndn.Name) iter.Seq2[ndn.Name, []Route] {
+	return func(yield func(ndn.Name, []Route) bool) {
+		t.entries.Ascend(string(prefix), func(key string, e *entry) bool {
+			return ndn.Name(key).HasPrefix(prefix) && yield(ndn.Name(key), e.routes)
+		})
+	}
+}
+
 // remove deletes the routes of e that match; they all go through one face.
 func (t *Table) remove(e *entry, match func(Route) bool) {
 	var gone []Route
