@@ -4,7 +4,8 @@ description: >-
   The setting of Chao and Han, "A Hierarchical Cache Architecture-Oriented Cache
   Management Scheme for Information-Centric Networking". The 27 caches together
   hold 5% of the catalogue, with ten times as much disk as DRAM. The paper gives
-  no catalogue size, request rate or link delay.
+  no catalogue size, request rate or link delay. lfu-all is the paper's LFU,
+  which writes every replica.
 
 topology: {kind: garr}
 link: {rate: 1Gbit/s, delay: 2ms}
@@ -12,6 +13,7 @@ tiers:
   - {name: dram, capacity: 10 objects}
   - {name: disk, capacity: 100 objects}
 strategy: best-route
+producer: {popularity: true}
 # If a VIP policy is run here, its window spans half the run.
 vipd: {slot: 18s}
 workload:
@@ -24,9 +26,11 @@ workload:
   duration: 1h
   warmup: 30m
 
-lab: {time_scale: 4, object_size: 4000B, set: {workload.duration: 2m, workload.warmup: 0s}}
-policies: [lru, lfu, pi, ucache, hcm]
-seeds: 3
+lab: {time_scale: 4, object_size: 4000B, set: {workload.duration: 2m, workload.warmup: 0s, producer.popularity: false}}
+policies: [lru, lfu-all, lfu, pi, ucache, hcm]
+variants:
+  lfu-all: {policy.name: lfu, policy.lfu.admit_all: true}
+seeds: 5
 
 figures:
   - {name: hit-ratio, title: Hit ratio, y: hit_ratio}
@@ -67,4 +71,10 @@ experiments:
     title: Capacity under traffic group C (figures 7b to 9b)
     set: {workload.mix.group: C}
     sweep: *capacities
+    figures: *figures
+
+  - name: origin
+    title: What popularity from the origin adds
+    policies: [hcm]
+    sweep: [{name: the origin sends popularity, key: producer.popularity, values: [false, true]}]
     figures: *figures

@@ -8,17 +8,22 @@ description: >-
 topology: {kind: tree, fanout: [1, 3]}
 link: {delay: 50ms, cost: 1}
 consumer: {delay: 20ms}
-# Moving a video over a link costs as much as storing it for 10,000 seconds.
-tiers: [{name: cache, capacity: 150 objects, storage_cost: 0.0001}]
-workload: {kind: video, objects: 6300, size: 1GB, zipf: 0.7, rate: 0.3086, duration: 21d, warmup: 7d}
+# The paper gives ratios of transport cost to storage cost, but no unit of time.
+# Its 10,000:1 is 0.0002 here, and its 2,000:1 is 0.001: a calibration, which
+# makes MC3 fill about as much of the caches as it does there.
+tiers: [{name: cache, capacity: 150 objects, storage_cost: 0.0002}]
+# At this rate the last 14 days average 80,000 requests.
+workload: {kind: video, video: {pack: true}, objects: 6300, size: 1GB, zipf: 0.7, rate: 0.2743, duration: 21d, warmup: 7d}
 interval: 1d
 sim: {tick: 1m}
 # If a VIP policy is run here, its window spans a day.
 vipd: {slot: 15m}
 
 lab: {time_scale: 600, object_size: 4000B, set: {workload.duration: 6h, workload.warmup: 0s, interval: 15m}}
-policies: [lru, lfu, mc3, oracle]
-seeds: 3
+policies: [lru, lfu, mc3, oracle-independent, oracle]
+variants:
+  oracle-independent: {policy.name: oracle, policy.oracle.independent: true}
+seeds: 5
 
 figures: &daily
   - {name: daily-delay, title: Delay by day, y: mean_delay_s, x: time}
@@ -30,15 +35,16 @@ figures: &daily
 experiments:
   - name: dear-storage
     title: Transport to storage at 2,000:1 (figure 4)
-    set: {tiers.cache.storage_cost: 0.0005}
+    set: {tiers.cache.storage_cost: 0.001}
     figures: *daily
 
   - name: capacity
     title: Cache size at 2,000:1 (figure 5)
-    set: {tiers.cache.storage_cost: 0.0005}
+    set: {tiers.cache.storage_cost: 0.001}
     sweep: [{name: cache size, key: tiers.cache.capacity, values: [75 objects, 150 objects, 225 objects, 300 objects]}]
     figures:
       - {name: delay, title: Delay, y: mean_delay_s, relative_to: mc3}
+      - {name: storage-cost, title: Storage cost, y: storage_cost, relative_to: mc3}
       - {name: total-cost, title: Total cost, y: total_cost, relative_to: mc3}
 
   - name: popularity

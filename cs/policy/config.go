@@ -32,6 +32,7 @@ type Config struct {
 	Plan []Planned `yaml:"plan" json:"plan,omitempty"`
 
 	VIP    VIPConfig    `yaml:"vip" json:"vip"`
+	LFU    LFUConfig    `yaml:"lfu" json:"lfu"`
 	HCM    HCMConfig    `yaml:"hcm" json:"hcm"`
 	UCache UCacheConfig `yaml:"ucache" json:"ucache"`
 	MC3    MC3Config    `yaml:"mc3" json:"mc3"`

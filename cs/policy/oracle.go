@@ -9,19 +9,22 @@ import (
 type OracleConfig struct {
 	// Period is the stretch of time whose requests the oracle knows in advance.
 	Period time.Duration `yaml:"period" json:"period"`
+	// Independent makes each router choose alone, whatever those nearer the reader keep.
+	Independent bool `yaml:"independent" json:"independent"`
 }
 
 // oracle is the baseline of the MC3 paper: it keeps the objects with the most
 // requests per byte in the current period, counting those still to come. A
-// router leaves out what one nearer the reader is going to keep.
+// router leaves out what one nearer the reader is going to keep, unless it is independent.
 type oracle struct {
 	ranking
 	future        func(k Key, from, to time.Duration) int
 	period, start time.Duration
+	independent   bool
 }
 
 func newOracle(cfg OracleConfig, env Env) *oracle {
-	return &oracle{ranking: newRanking(env.Cache, noFloor, func(Key) {}), future: env.Future, period: cfg.Period}
+	return &oracle{ranking: newRanking(env.Cache, noFloor, func(Key) {}), future: env.Future, period: cfg.Period, independent: cfg.Independent}
 }
 
 func (p *oracle) UsesTrails() bool { return true }
@@ -32,6 +35,9 @@ func (p *oracle) value(o Object) float64 {
 
 func (p *oracle) Request(now time.Duration, r Request) Trail {
 	p.Tick(now)
+	if p.independent {
+		return Trail{}
+	}
 	if _, tier := p.cache.Find(r.Key); tier != Nowhere {
 		if r.Trail.Keeper != 0 {
 			p.heaps[tier].Set(r.Key, 0)

@@ -49,6 +49,9 @@ func build(cfg Config, env Env) (Policy, error) {
 	case "vip", "vip-paper":
 		return newVIP(cfg, env), nil
 	case "lfu":
+		if cfg.LFU.AdmitAll {
+			return newLFUAll(env.Cache), nil
+		}
 		return newLFU(cfg, env.Cache), nil
 	case "lru":
 		return newLRU(env.Cache), nil

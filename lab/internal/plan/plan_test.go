@@ -156,7 +156,7 @@ func TestTwoLevelsByHand(t *testing.T) {
 }
 
 func TestPlansForADemandFileLoadAsDaemonSettings(t *testing.T) {
-	placement := must(OSC(t.Context(), Input{Scenario: "mc3-tree", Demand: "testdata/demand-v1.yaml"}))(t)
+	placement := must(OSC(t.Context(), Input{Scenario: "mc3-tree", Set: []string{"tiers.cache.storage_cost=0.0001"}, Demand: "testdata/demand-v1.yaml"}))(t)
 	for node, want := range map[string][]string{"1": {"/video/lukewarm"}, "2": {"/video/hot", "/maps"}, "3": {"/video/hot"}} {
 		cfg := must(config.Load(saved(t, placement, Output{Daemon: node})))(t)
 		if cfg.Policy.Placement != "planned" || !slices.Equal(cfg.Policy.Plan[0].Prefixes, want) {
