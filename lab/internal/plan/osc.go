@@ -86,7 +86,7 @@ func (p *problem) checkWork() error {
 	cells := 0.0
 	for _, origin := range p.Producers {
 		for node := range p.Nodes {
-			cells += float64(p.Distance(node, origin) + 1)
+			cells += float64(p.Hops(node, origin) + 1)
 		}
 	}
 	if steps := cells / float64(len(p.Producers)) * float64(p.count); cells > maxCells || steps > maxSteps {

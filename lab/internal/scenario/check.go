@@ -98,6 +98,10 @@ func (s *Scenario) check() error {
 		within("producer.delay", s.Producer.Delay, 0, maxDelay),
 		within("sim.tick", s.Sim.Tick, time.Millisecond, workload.MaxDuration),
 		within("sim.resend", s.Sim.Resend, time.Millisecond, maxDelay),
+		within("sim.restart", s.Sim.Restart, 0, maxDelay),
+		oneOf("route_by", s.RouteBy, ByHops, ByDelay, ByCost),
+		require("route_by", s.RouteBy == ByHops || s.Lab.Routing != "dv", "must be hops under lab.routing dv, which counts only those"),
+		require("folder", s.Folder == "", "can be set only at the top of a scenario's file"),
 	}
 	all = append(all, s.findings(s.extensions)...)
 	for i, rule := range s.Links {
@@ -163,6 +167,7 @@ func (l LinkSettings) check() (key string, err error) {
 		within("jitter", valueOr(l.Jitter, 0), 0, maxDelay),
 		within("loss", valueOr(l.Loss, 0), 0, 0.9),
 		within("cost", valueOr(l.Cost, 0), 0, maxCost),
+		require("queue", valueOr(l.Queue, Space{}).percent == 0, "cannot be a share of the catalogue"),
 	)
 }
 

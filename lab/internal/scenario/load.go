@@ -97,6 +97,10 @@ func parse(name string, text []byte, e config.Extensions) (*Scenario, error) {
 	if s.Version != Version {
 		return nil, s.doc.Errorf("version", `a scenario starts with "version: %d"`, Version)
 	}
+	if !filepath.IsAbs(s.Folder) {
+		s.Folder = filepath.Join(s.dir, s.Folder)
+	}
+	s.dir, s.Folder = s.Folder, ""
 	s.anchorPaths([2]string{})
 	s.nameTiers()
 	return s, s.check()

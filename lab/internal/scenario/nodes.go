@@ -3,12 +3,14 @@ package scenario
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/lab/internal/topology"
+	"github.com/tierfwd/tierfwd/lab/internal/workload"
 	"github.com/tierfwd/tierfwd/router/config"
 	"github.com/tierfwd/tierfwd/tiers"
 )
@@ -66,6 +68,25 @@ func (u *Setup) assignRoles() error {
 	return nil
 }
 
+// keepLargestPart drops the smaller parts of a graph, if its consumers and
+// producers are not all in one.
+func (u *Setup) keepLargestPart() error {
+	partOf, _ := u.Graph.Parts()
+	for _, p := range u.Producers {
+		i := slices.IndexFunc(u.Consumers, func(c int) bool { return partOf[c] != partOf[p] })
+		if i < 0 {
+			continue
+		}
+		whole, consumer := u.Graph, u.Consumers[i]
+		if u.Graph = whole.LargestPart(); u.assignRoles() != nil {
+			return u.Scenario.fault("topology", fmt.Errorf(
+				"no path from consumer %q to producer %q; link them, or choose other consumers and producers", whole.Nodes[consumer].Name, whole.Nodes[p].Name))
+		}
+		break
+	}
+	return nil
+}
+
 func (u *Setup) resolveNodes() error {
 	s, g := u.Scenario, u.Graph
 	u.Nodes = make([]Node, len(g.Nodes))
@@ -86,7 +107,7 @@ func (u *Setup) resolveNodes() error {
 	centrality := sync.OnceValue(g.Centrality)
 	for n := range u.Nodes {
 		node := &u.Nodes[n]
-		node.settle(u.Unit, slices.Contains(g.Groups[topology.Caches], n))
+		node.settle(slices.Contains(g.Groups[topology.Caches], n))
 		chosen, err := s.extensions.Strategy(node.Strategy)
 		if err != nil {
 			return s.fault("strategy", err)
@@ -113,7 +134,7 @@ func (rule NodeRule) apply(r *Router, e config.Extensions) (key string, err erro
 	return firstFault(r.findings(e)...)
 }
 
-func (n *Node) settle(unit int64, cache bool) {
+func (n *Node) settle(cache bool) {
 	if n.Strategy == Auto {
 		n.Strategy = LeastResponseTime
 		if n.Policy.UsesPlane() {
@@ -121,17 +142,32 @@ func (n *Node) settle(unit int64, cache bool) {
 		}
 	}
 	n.Walk.Router, n.Walk.Domain = n.Name, cmp.Or(n.Walk.Domain, n.Domain)
+	if n.ID != "" && slices.ContainsFunc(n.Policy.Plan, func(p policy.Planned) bool { return p.Node == n.ID }) {
+		n.Policy.Node = cmp.Or(n.Policy.Node, n.ID)
+	}
 	n.Policy.Node = cmp.Or(n.Policy.Node, n.Name)
 	if !cache {
 		n.Tiers = nil
 	}
+}
+
+func (u *Setup) resolveStores() error {
+	catalogue := sync.OnceValue(func() float64 { return workload.Bytes(u.Workload) })
+	for n := range u.Nodes {
+		u.Nodes[n].resolveStore(catalogue, u.Unit)
+	}
+	return nil
+}
+
+func (n *Node) resolveStore(catalogue func() float64, unit int64) {
 	for i, t := range n.Tiers {
-		if t.Capacity.Bytes(unit) == 0 {
+		capacity := t.Capacity.within(catalogue, unit)
+		if capacity == 0 {
 			continue
 		}
 		n.Store = append(n.Store, StoreTier{
 			Tier: policy.Tier{
-				Name: t.Name, Capacity: t.Capacity.Bytes(unit), ReadRate: t.ReadRate.Bytes(unit),
+				Name: t.Name, Capacity: capacity, ReadRate: t.ReadRate.Bytes(unit),
 				AdmissionCost: t.AdmissionCost, EvictionCost: t.EvictionCost, StorageCost: t.StorageCost,
 				WriteBudget: t.WriteBudget.Bytes(unit),
 			},

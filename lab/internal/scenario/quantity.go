@@ -2,19 +2,23 @@ package scenario
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
+	"github.com/tierfwd/tierfwd/internal/textfile"
 	"github.com/tierfwd/tierfwd/internal/units"
 )
 
 // maxObjects bounds a count of objects in a Space or a Speed.
 const maxObjects = 1e12
 
-// Space is a size, written in bytes ("6MB") or in typical objects ("100 objects").
+// Space is a size, written in bytes ("6MB"), in typical objects ("100 objects")
+// or, for a tier, as a share of the catalogue's bytes ("5%").
 type Space struct {
 	bytes   units.Size
 	objects float64
+	percent float64
 }
 
 // Bytes gives the size when a typical object has unit bytes.
@@ -22,15 +26,32 @@ func (s Space) Bytes(unit int64) int64 {
 	return int64(s.bytes) + int64(min(s.objects*float64(unit), 1<<60))
 }
 
+// within is Bytes for a catalogue of so many bytes.
+func (s Space) within(catalogue func() float64, unit int64) int64 {
+	if s.percent > 0 {
+		return int64(min(math.Round(s.percent*catalogue()/100), 1<<60))
+	}
+	return s.Bytes(unit)
+}
+
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Space) UnmarshalText(text []byte) (err error) {
 	*s = Space{}
+	if number, isShare := strings.CutSuffix(strings.TrimSpace(string(text)), "%"); isShare {
+		if s.percent, err = textfile.ParseNumber(strings.TrimSpace(number)); err != nil || s.percent < 0 || s.percent > 100 {
+			return fmt.Errorf("expected a share of the catalogue from 0%% to 100%%, found %.40q", text)
+		}
+		return nil
+	}
 	s.objects, err = parseQuantity(string(text), "", s.bytes.Set)
 	return err
 }
 
 // MarshalText implements encoding.TextMarshaler.
 func (s Space) MarshalText() ([]byte, error) {
+	if s.percent > 0 {
+		return fmt.Appendf(nil, "%g%%", s.percent), nil
+	}
 	if s.objects > 0 {
 		return fmt.Appendf(nil, "%g objects", s.objects), nil
 	}

@@ -28,10 +28,16 @@ type Scenario struct {
 	Title       string `yaml:"title"`
 	Description string `yaml:"description"`
 
+	// Folder is what paths in the file are relative to, in place of the file's own
+	// folder. Reading the file uses it up.
+	Folder string `yaml:"folder,omitempty"`
+
 	Topology topology.Config `yaml:"topology"`
 	// Link applies to every link. The topology's file overrides it, and Links both.
 	Link  LinkSettings `yaml:"link"`
 	Links []LinkRule   `yaml:"links"`
+	// RouteBy is what routes minimise: ByHops, ByDelay or ByCost.
+	RouteBy string `yaml:"route_by"`
 
 	// A role that is left out goes to the nodes that the topology gives it, or
 	// else to all.
@@ -160,6 +166,9 @@ type Producer struct {
 	Rate Speed `yaml:"rate"`
 	// Delay is added to every answer.
 	Delay time.Duration `yaml:"delay"`
+	// Popularity makes an origin send its count of an object's requests with the
+	// object, as a cache does under "hcm". Only the simulator's origins can.
+	Popularity bool `yaml:"popularity"`
 }
 
 // Sim holds the settings that only the simulator reads.
@@ -168,6 +177,8 @@ type Sim struct {
 	Tick time.Duration `yaml:"tick"`
 	// Resend is the time until what a link has lost or dropped is sent again.
 	Resend time.Duration `yaml:"resend"`
+	// Restart is the time that a router takes to start.
+	Restart time.Duration `yaml:"restart"`
 	// EvictionReads makes an eviction occupy its tier for one read, as a move
 	// to another tier always does.
 	EvictionReads bool `yaml:"eviction_reads"`
@@ -205,8 +216,9 @@ func defaults() *Scenario {
 		},
 		Vipd:        vipd.DefaultSettings(),
 		Workload:    workload.DefaultConfig(),
+		RouteBy:     ByHops,
 		Aggregation: true,
-		Sim:         Sim{Tick: time.Second, Resend: time.Second, InterestsQueue: true},
+		Sim:         Sim{Tick: time.Second, Resend: time.Second, Restart: 100 * time.Millisecond, InterestsQueue: true},
 		Lab:         defaultLab(),
 		Seeds:       3,
 		Seed:        1,

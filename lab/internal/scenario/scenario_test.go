@@ -112,7 +112,10 @@ func TestFaultsNameLineAndCause(t *testing.T) {
 	for text, want := range map[string]string{
 		"title: x":                                `f: version: a scenario starts with "version: 1"`,
 		"version: 2\nnovelty: 1":                  "f: is in format version 2",
-		head:                                      `f:2: topology: no path from consumer "x" to producer "a"`,
+		head + "consumers: x\nproducers: a":       `f:2: topology: no path from consumer "x" to producer "a"`,
+		head + "links: [{between: [x, y]}]":       `f:3: links.0.between: node "x" is outside the largest part`,
+		head + "link: {queue: 5%}":                `f:3: link.queue: cannot be a share`,
+		head + "route_by: dealy":                  `f:3: route_by: unknown value "dealy"; did you mean "delay"?`,
 		head + "tiers: [{capacity: 5}]":           `f:3: tiers.0.capacity: 5 needs a unit`,
 		head + "link: {rate: 5 objects}":          `f:3: link.rate: expected a number`,
 		head + "link:\n  loss: 5":                 "f:4: link.loss: must be from 0 to 0.9",

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -23,6 +24,9 @@ func (sel Selection) resolve(g *topology.Graph) ([]int, error) {
 			chosen = slices.Repeat([]bool{true}, len(g.Nodes))
 		}
 		nodes, err := lookUp(g, name)
+		if exclude && g.LeftOut(name) {
+			continue
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -47,6 +51,9 @@ func lookUp(g *topology.Graph, name string) ([]int, error) {
 		return nodesWhere(g, func(int) bool { return true }), nil
 	case "leaves":
 		return nodesWhere(g, func(n int) bool { return len(g.Neighbors(n)) == 1 }), nil
+	}
+	if g.LeftOut(name) {
+		return nil, fmt.Errorf("node %q is outside the largest part of the topology, which is all that is used", name)
 	}
 	valid := append([]string{"all", "none", "leaves"}, slices.Sorted(maps.Keys(g.Groups))...)
 	return nil, textfile.Unknown("node or group", name, append(valid, nodeNames(g)...))

@@ -2,7 +2,6 @@ package scenario
 
 import (
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"strconv"
 	"time"
@@ -33,8 +32,8 @@ type Setup struct {
 	// Changes holds the events on links and nodes, in order of time.
 	Changes []Change
 
-	origins   []int32   // by object
-	distances [][]int32 // by producer's node, then node
+	origins []int32 // by object
+	routes  routes
 }
 
 // Setup resolves the scenario, whose policy is Policy.Name.
@@ -44,12 +43,14 @@ func (s *Scenario) Setup(seed uint64) (*Setup, error) {
 	if u.Graph, err = s.Topology.Build(u.Rand(0)); err != nil {
 		return nil, s.place("topology", err)
 	}
-	for _, step := range []func() error{u.assignRoles, u.resolveNodes, u.resolveLinks, u.resolveEvents, u.route, u.makeWorkload} {
+	for _, step := range []func() error{
+		u.assignRoles, u.keepLargestPart, u.resolveNodes, u.resolveLinks, u.resolveEvents, u.makeWorkload, u.resolveStores,
+	} {
 		if err := step(); err != nil {
 			return nil, err
 		}
 	}
-	return u, nil
+	return u.Rerouted(u.Links, func(int) bool { return true }), nil
 }
 
 // place is fault for an error that may already name a place in another file.
@@ -64,20 +65,6 @@ func (s *Scenario) place(key string, err error) error {
 // independent; those from 2 are free for an engine.
 func (u *Setup) Rand(stream uint64) *rand.Rand {
 	return workload.Env{Seed: u.Seed}.Rand(1<<32 + stream)
-}
-
-func (u *Setup) route() error {
-	u.distances = make([][]int32, len(u.Nodes))
-	for _, p := range u.Producers {
-		u.distances[p] = u.Graph.Distances(p)
-		for _, c := range u.Consumers {
-			if u.distances[p][c] < 0 {
-				return u.Scenario.fault("topology", fmt.Errorf(
-					"no path from consumer %q to producer %q; link them, or choose other consumers and producers", u.Nodes[c].Name, u.Nodes[p].Name))
-			}
-		}
-	}
-	return nil
 }
 
 func (u *Setup) makeWorkload() error {
@@ -125,21 +112,6 @@ func (u *Setup) Interval() time.Duration {
 
 // Origin returns the node that produces an object.
 func (u *Setup) Origin(object int) int { return int(u.origins[object]) }
-
-// Distance counts the links from a node to a producer, or is -1 with no path.
-func (u *Setup) Distance(node, producer int) int { return int(u.distances[producer][node]) }
-
-// NextHops appends to dst the positions in the node's Ports of the neighbours
-// that lie on a shortest path to a producer.
-func (u *Setup) NextHops(dst []int, node, producer int) []int {
-	distance := u.distances[producer]
-	for i, port := range u.Nodes[node].Ports {
-		if distance[port.Peer] < distance[node] {
-			dst = append(dst, i)
-		}
-	}
-	return dst
-}
 
 // AppendPrefix appends the prefix that a producer serves: /lab/NODE, by index.
 func AppendPrefix(dst ndn.Name, producer int) ndn.Name {

@@ -22,6 +22,9 @@ type journey struct {
 	// detoured marks a request that a walk has led away from the origin. Its
 	// way on may cross its own path, so it waits on no other and walks no more.
 	detoured bool
+	// counted marks a request whose hit or miss has been counted. If its answer
+	// is lost, the next try counts nothing.
+	counted bool
 }
 
 // request is a request at one node.
@@ -39,6 +42,8 @@ type request struct {
 	// up and sent are where and when it was forwarded.
 	up   *port
 	sent time.Duration
+	// outages is what up's count was then.
+	outages int
 	// unsent is the part of the object that has yet to cross up.
 	unsent int64
 }
@@ -56,7 +61,13 @@ func (s *simulation) newRequest(j journey, at *node) *request {
 	return r
 }
 
+func (s *simulation) release(r *request) {
+	s.pending--
+	s.spare = append(s.spare, r)
+}
+
 func (s *simulation) enter(w workload.Request) {
+	s.lastRequest = s.now
 	r := s.newRequest(journey{
 		object: policy.Object{Key: keyOf(w.Object), Size: s.Workload.Size(w.Object)},
 		origin: s.Origin(w.Object), made: s.now,
@@ -67,9 +78,17 @@ func (s *simulation) enter(w workload.Request) {
 
 func (s *simulation) onRequest(r *request) {
 	n := r.node
+	if n.down || r.down != nil && r.down.cutOff() {
+		s.abandon(r)
+		return
+	}
 	if n.index == r.origin {
 		s.count(r, outcomes{published: 1, hops: r.hops})
 		r.trail = policy.Trail{}
+		if s.Scenario.Producer.Popularity {
+			s.popularity[r.object.Key]++
+			r.trail.Popularity = s.popularity[r.object.Key]
+		}
 		served := n.producer.serve(s.now, r.object.Size, s.Scenario.Producer.Rate.Bytes(s.Unit))
 		s.schedule(served+s.Scenario.Producer.Delay, (*simulation).answer, r)
 		return
@@ -79,6 +98,10 @@ func (s *simulation) onRequest(r *request) {
 	}
 	if readAt, hit := s.lookUp(r); hit {
 		s.schedule(readAt, (*simulation).answer, r)
+		return
+	}
+	if s.Distance(n.index, r.origin) < 0 {
+		s.abandon(r)
 		return
 	}
 	if s.Scenario.Aggregation && r.walk == nil && !r.detoured {
@@ -101,6 +124,10 @@ func (s *simulation) forward(r *request) {
 		if r.node.walker != nil && !r.up.Sibling {
 			s.count(r, outcomes{failedSearches: 1})
 		}
+	}
+	if r.outages = r.up.outages; r.up.down {
+		s.abandon(r)
+		return
 	}
 	next := s.newRequest(r.journey, &s.nodes[r.up.Peer])
 	next.hops++
@@ -174,10 +201,9 @@ func (s *simulation) answer(r *request) {
 	if down == nil {
 		s.countAnswer(r, s.now+s.Scenario.Consumer.Delay-r.made)
 	} else {
-		down.trail = r.trail
+		down.trail, down.counted = r.trail, true
 	}
-	s.pending--
-	s.spare = append(s.spare, r)
+	s.release(r)
 	if down != nil {
 		s.transmit(down)
 	}
@@ -185,6 +211,10 @@ func (s *simulation) answer(r *request) {
 
 // onObject takes the object that r asked for from upstream.
 func (s *simulation) onObject(r *request) {
+	if r.cutOff() {
+		s.abandon(r)
+		return
+	}
 	n := r.node
 	r.up.responseTime = max(s.now-r.sent, 1)
 	if s.Scenario.Aggregation && n.awaited[r.object.Key] == r {

@@ -12,7 +12,7 @@ import (
 const packetSize = 8000
 
 // port is a node's end of a link, with the queue of the objects that come
-// towards the node. A request takes no time to send and is never lost, but it
+// towards the node. A request takes no time to send and is lost only with the link, but it
 // stands in line behind the objects that are going its way.
 type port struct {
 	scenario.Port
@@ -21,6 +21,10 @@ type port struct {
 	incoming     queue
 	far          *port
 	responseTime time.Duration
+	// failed follows the link's own events. It is also down while either end is,
+	// and outages counts the times that it went down.
+	failed, down bool
+	outages      int
 }
 
 func (s *simulation) setLink(link int, to scenario.Link) {
@@ -41,6 +45,10 @@ func (s *simulation) crossing(p *port) time.Duration {
 // transmit sends what r still lacks of its object over the link that r took.
 // What the queue has no room for, and what is lost, is sent again later.
 func (s *simulation) transmit(r *request) {
+	if r.cutOff() {
+		s.abandon(r)
+		return
+	}
 	p, bytes := r.up, r.unsent
 	if p.link.Queue > 0 && p.link.Rate > 0 {
 		room := max(p.link.Queue, packetSize) - int64(p.incoming.wait(s.now).Seconds()*p.link.Rate)

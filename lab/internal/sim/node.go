@@ -18,6 +18,9 @@ type node struct {
 	index    int
 	ports    []port
 	producer queue
+	// down lasts from a kill until a restart has ended. starts tells one restart from the next.
+	down   bool
+	starts int
 	// awaited holds the requests that others may join.
 	awaited map[policy.Key]*request
 
@@ -46,13 +49,13 @@ func (s *simulation) build() error {
 	s.tick = s.Scenario.Sim.Tick
 	s.nodes, s.wires = make([]node, len(s.Nodes)), make([][2]*port, len(s.Links))
 	s.tally.start(s.Setup)
-	future := &future{workload: s.Workload}
+	s.future, s.popularity = &future{workload: s.Workload}, map[policy.Key]uint32{}
 	for i := range s.nodes {
 		n := &s.nodes[i]
 		*n = node{Node: &s.Nodes[i], index: i, awaited: map[policy.Key]*request{}}
 		s.buildPorts(n)
 		s.buildPlane(n)
-		if err := cmp.Or(s.buildStore(n, future), s.buildStrategy(n)); err != nil {
+		if err := cmp.Or(s.buildStore(n), s.buildStrategy(n)); err != nil {
 			return fmt.Errorf("node %q: %w", n.Name, err)
 		}
 	}
@@ -87,13 +90,17 @@ func (n *node) policyTiers() []policy.Tier {
 	return tiers
 }
 
-func (s *simulation) buildStore(n *node, future *future) (err error) {
+func (s *simulation) buildStore(n *node) error {
 	for _, t := range n.Store {
 		n.tiers = append(n.tiers, tier{StoreTier: t, hits: s.tally.addTier(t), reads: map[policy.Key]time.Duration{}})
 	}
 	s.tally.caches += min(len(n.Store), 1)
+	return s.buildPolicy(n)
+}
+
+func (s *simulation) buildPolicy(n *node) (err error) {
 	n.cache = policy.NewCache(n.policyTiers(), s.Unit)
-	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: future.requests, Types: s.Scenario.Extensions().Policies}
+	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: s.future.requests, Types: s.Scenario.Extensions().Policies}
 	if n.plane != nil {
 		env.Scores = n.plane.Tables()
 	}
@@ -116,6 +123,7 @@ func (s *simulation) buildStrategy(n *node) (err error) {
 	if !n.traits.Walk || n.Walk.Domain == "" {
 		return nil
 	}
+	n.siblings, n.siblingIDs = nil, nil
 	for i := range n.ports {
 		if p := &n.ports[i]; p.Sibling {
 			n.siblings = append(n.siblings, p)

@@ -37,6 +37,10 @@ func (s *simulation) linkPlane(p *port) {
 	if plane == nil {
 		return
 	}
+	if p.down {
+		plane.RemoveLink(uint64(p.index))
+		return
+	}
 	link := vipd.Link{Capacity: cmp.Or(p.link.Rate, unlimited)}
 	if peer := s.nodes[p.Peer].plane; peer != nil {
 		link.Peer = peer

@@ -1,20 +1,19 @@
 package sim
 
 import (
-	"math"
 	"slices"
 
 	"github.com/tierfwd/tierfwd/lab/internal/report"
-	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 )
 
 func (s *simulation) results() report.Run {
 	t := &s.tally
 	last := t.read(s.now)
 	run := report.Run{Measures: t.measure(t.measured, t.atWarmup, last), Tiers: t.tiers, Interval: t.interval, Warnings: s.warnings()}
-	run.P95Delay = t.quantile(0.95)
+	run.P95Delay = t.delays.quantile(0.95)
 	for i, o := range t.timeline {
 		run.Timeline = append(run.Timeline, t.measure(o, t.readings[i], t.readings[i+1]))
+		run.Timeline[i].P95Delay = t.stepDelays[i].quantile(0.95)
 	}
 	for _, bytes := range t.linkBytes {
 		run.LinkLoads = append(run.LinkLoads, ratio(bytes, (last.at-t.warmup).Seconds()))
@@ -59,17 +58,6 @@ func ratio[T int | float64](part, whole T) float64 {
 	return float64(part) / float64(whole)
 }
 
-// quantile returns the delay, in seconds, that a share of the requests kept within.
-func (t *tally) quantile(share float64) float64 {
-	left := share * float64(t.measured.answered)
-	for bin, count := range t.delays {
-		if left -= float64(count); left <= 0 {
-			return math.Expm1(float64(bin)/binsPerE) / 1e9
-		}
-	}
-	return 0
-}
-
 func (s *simulation) warnings() []string {
 	var all []string
 	warnIf := func(fault bool, text string) {
@@ -78,8 +66,10 @@ func (s *simulation) warnings() []string {
 		}
 	}
 	anyNode := func(test func(node) bool) bool { return slices.ContainsFunc(s.nodes, test) }
-	warnIf(slices.ContainsFunc(s.Changes, func(c scenario.Change) bool { return c.Action == scenario.Fail || c.Action == scenario.Kill }),
-		"the simulator ignores fail, kill and restart events; fwd lab carries them out")
+	warnIf(s.tally.measured.answered < s.tally.measured.requests,
+		"some requests failed, since their router or every path to their origin stayed down; delays leave them out")
+	warnIf(s.Scenario.Topology.File != "" && s.tally.measured.delay == 0 && s.tally.measured.hops > 0,
+		"every delay is 0, since no link in use has a rate or a delay; set link.rate or link.delay")
 	warnIf(anyNode(func(n node) bool { return n.Policy.Name == "tinylfu" }),
 		"tinylfu may differ between runs with the same seed: ristretto samples its victims at random")
 	warnIf(anyNode(func(n node) bool { return n.plane != nil && n.plane.Totals().Refused > 0 }),

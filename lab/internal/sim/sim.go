@@ -7,7 +7,6 @@ package sim
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -38,6 +37,13 @@ type simulation struct {
 	linkRand, walkRand, strategyRand *rand.Rand
 	tick                             time.Duration
 
+	future *future
+	// popularity counts the requests that reach each object's origin.
+	popularity map[policy.Key]uint32
+
+	// lastRequest and nextRequest are the workload's, on either side of now.
+	lastRequest, nextRequest time.Duration
+
 	now     time.Duration
 	agenda  agenda
 	steps   int
@@ -54,7 +60,7 @@ type simulation struct {
 	moves    []policy.Move
 }
 
-// Run simulates a setup until every request has been answered. progress may be nil.
+// Run simulates a setup until every request has been answered or has failed. progress may be nil.
 func Run(ctx context.Context, setup *scenario.Setup, progress func(done float64)) (report.Run, error) {
 	s := &simulation{Setup: setup, ctx: ctx, progress: progress, linkRand: setup.Rand(2), walkRand: setup.Rand(3), strategyRand: setup.Rand(1 << 40)}
 	defer s.closePolicies()
@@ -62,16 +68,18 @@ func Run(ctx context.Context, setup *scenario.Setup, progress func(done float64)
 		return report.Run{}, err
 	}
 	end := s.Workload.Duration()
-	if ticks := float64(end/s.tick) * float64(len(s.nodes)); ticks > maxTicks {
-		return report.Run{}, fmt.Errorf("the nodes would tick %.3g times, and the limit is %.0g; lengthen sim.tick and vipd.slot", ticks, maxTicks)
+	if err := s.checkTicks(); err != nil {
+		return report.Run{}, err
 	}
 	s.startTimers()
 	for r, err := range s.Workload.Requests() {
+		s.nextRequest = r.At
 		if s.runUntil(r.At); err != nil || s.err != nil {
 			return report.Run{}, errors.Join(err, s.err)
 		}
 		s.enter(r)
 	}
+	s.nextRequest = end
 	s.runUntil(end)
 	for s.pending > 0 && s.err == nil {
 		s.runUntil(s.agenda[0].at)
@@ -131,9 +139,7 @@ func (s *simulation) startTimers() {
 	s.sample()
 	s.later(s.tick, s.onTick)
 	for _, c := range s.Changes {
-		if c.Action == scenario.Degrade || c.Action == scenario.Restore {
-			s.later(c.At, func() { s.setLink(c.Link, c.To) })
-		}
+		s.later(c.At, func() { s.apply(c) })
 	}
 }
 
@@ -150,7 +156,7 @@ func (s *simulation) onTick() {
 	}
 	// A network that takes this long to drain has nothing more to learn.
 	if s.now/20 < s.Workload.Duration() && s.now+s.tick < horizon {
-		s.later(s.now+s.tick, s.onTick)
+		s.later(s.nextTick(), s.onTick)
 	}
 }
 

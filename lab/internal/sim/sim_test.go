@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/lab/internal/report"
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
@@ -21,7 +23,7 @@ import (
 const pair = "version: 1\ntopology: {kind: tree, fanout: [1]}\npolicy: {name: lru}\n"
 
 // setUp resolves a built-in scenario, or the text of one, with KEY=VALUE overrides.
-func setUp(t testing.TB, source string, seed uint64, overrides ...string) *scenario.Setup {
+func setUp(t rapid.TB, source string, seed uint64, overrides ...string) *scenario.Setup {
 	t.Helper()
 	s, err := scenario.Parse("test", []byte(source))
 	if !strings.Contains(source, "\n") {
@@ -157,18 +159,6 @@ func TestLossAndShortQueuesCostTimeButLoseNoRequest(t *testing.T) {
 		if run.Failed != 0 || run.MeanDelay <= clean.MeanDelay {
 			t.Errorf("%v failed; delay %v against %v", run.Failed, run.MeanDelay, clean.MeanDelay)
 		}
-	}
-}
-
-func TestEventsChangeLinksOrAreOwnedUpTo(t *testing.T) {
-	run := simulate(t, pair+`events:
-  - {at: 5s, action: degrade, link: [0, 1], delay: 1s}
-  - {at: 15s, action: restore, link: [0, 1]}
-  - {at: 16s, action: fail, link: [0, 1]}
-`, 1, script(t, "0 a", "10 b", "20 c"))
-	near(t, "total delay", run.TotalDelay, 2, 0)
-	if !strings.Contains(strings.Join(run.Warnings, ""), "ignores fail") {
-		t.Errorf("warnings: %q", run.Warnings)
 	}
 }
 

@@ -58,7 +58,7 @@ func (s *simulation) read(r *request, t *tier) (readAt time.Duration, ok bool) {
 		if readAt = t.reads[r.object.Key]; readAt > s.now {
 			return readAt, true
 		}
-		if n.diverter != nil && n.diverter.Divert(wait, s.nextHop(r).responseTime) {
+		if n.diverter != nil && s.Distance(n.index, r.origin) > 0 && n.diverter.Divert(wait, s.nextHop(r).responseTime) {
 			return 0, false
 		}
 	} else {

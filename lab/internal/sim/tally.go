@@ -48,23 +48,27 @@ type tally struct {
 	caches                int
 	capacity              float64
 
-	measured  outcomes
-	timeline  []outcomes
-	tiers     []report.TierHits
-	delays    []int // a logarithmic histogram
-	linkBytes []float64
+	measured   outcomes
+	timeline   []outcomes
+	tiers      []report.TierHits
+	delays     histogram
+	stepDelays []histogram // by interval
+	linkBytes  []float64
 
 	meter    meter
 	atWarmup meter
 	readings []meter // at the start of each interval
 	// What the tiers hold now, and what that costs a second.
 	heldBytes, heldObjects, storageRate float64
+	// lostPenalty is that of the planes of routers that were killed.
+	lostPenalty float64
+	lastSlot    time.Duration
 }
 
 func (t *tally) start(u *scenario.Setup) {
 	t.warmup, t.interval, t.end = u.Scenario.Workload.Warmup, u.Interval(), u.Workload.Duration()
 	t.timeline = make([]outcomes, (t.end+t.interval-1)/t.interval)
-	t.delays = make([]int, delayBin(math.MaxInt64)+1)
+	t.stepDelays = make([]histogram, len(t.timeline))
 	t.linkBytes = make([]float64, len(u.Links))
 }
 
@@ -86,7 +90,33 @@ func (t *tally) read(now time.Duration) meter {
 	return t.meter
 }
 
-func delayBin(d time.Duration) int { return int(math.Round(math.Log1p(float64(d)) * binsPerE)) }
+// histogram counts delays in logarithmic bins.
+type histogram struct {
+	counts []int32
+	total  int
+}
+
+func (h *histogram) add(d time.Duration) {
+	bin := int(math.Round(math.Log1p(float64(d)) * binsPerE))
+	if bin >= len(h.counts) {
+		h.counts = append(h.counts, make([]int32, bin+1-len(h.counts))...)
+	}
+	h.counts[bin]++
+	h.total++
+}
+
+// quantile returns the delay, in seconds, that a share of the requests kept within.
+func (h *histogram) quantile(share float64) float64 {
+	left := share * float64(h.total)
+	for bin, count := range h.counts {
+		if left -= float64(count); left <= 0 {
+			return math.Expm1(float64(bin)/binsPerE) / 1e9
+		}
+	}
+	return 0
+}
+
+func (t *tally) stepOf(r *request) int { return min(int(r.made/t.interval), len(t.timeline)-1) }
 
 func (s *simulation) endWarmup() { s.tally.atWarmup = s.tally.read(s.now) }
 
@@ -99,23 +129,30 @@ func (s *simulation) sample() {
 
 func (s *simulation) count(r *request, o outcomes) {
 	t := &s.tally
-	t.timeline[min(int(r.made/t.interval), len(t.timeline)-1)].add(o)
+	if o.hits+o.aggregated+o.published > 0 {
+		if r.counted {
+			return
+		}
+		r.counted = true
+	}
+	t.timeline[t.stepOf(r)].add(o)
 	if r.made >= t.warmup {
 		t.measured.add(o)
 	}
 }
 
 func (s *simulation) countHit(r *request, in *tier) {
-	s.count(r, outcomes{hits: 1, hops: r.hops, hitBytes: float64(r.object.Size)})
-	if r.made >= s.tally.warmup {
+	if r.made >= s.tally.warmup && !r.counted {
 		s.tally.tiers[in.hits].Hits++
 	}
+	s.count(r, outcomes{hits: 1, hops: r.hops, hitBytes: float64(r.object.Size)})
 }
 
 func (s *simulation) countAnswer(r *request, delay time.Duration) {
 	s.count(r, outcomes{answered: 1, delay: delay.Seconds()})
+	s.tally.stepDelays[s.tally.stepOf(r)].add(delay)
 	if r.made >= s.tally.warmup {
-		s.tally.delays[delayBin(delay)]++
+		s.tally.delays.add(delay)
 	}
 }
 
@@ -128,20 +165,23 @@ func (s *simulation) countTransfer(p *port, bytes int64) {
 	}
 }
 
+// hold counts an object into a tier, or with a sign of -1 out of it.
+func (s *simulation) hold(in *tier, size int64, sign float64) {
+	t := &s.tally
+	t.heldObjects += sign
+	t.heldBytes += sign * float64(size)
+	t.storageRate += sign * in.StorageCost * float64(size) / float64(s.Unit)
+}
+
 func (s *simulation) countMove(n *node, m policy.Move) {
 	t := &s.tally
 	t.read(s.now)
-	hold := func(in *tier, sign float64) {
-		t.heldObjects += sign
-		t.heldBytes += sign * float64(m.Size)
-		t.storageRate += sign * in.StorageCost * float64(m.Size) / float64(s.Unit)
-	}
 	if m.From != policy.Nowhere {
-		hold(&n.tiers[m.From], -1)
+		s.hold(&n.tiers[m.From], m.Size, -1)
 		t.meter.penalty += n.tiers[m.From].EvictionCost
 	}
 	if m.To != policy.Nowhere {
-		hold(&n.tiers[m.To], +1)
+		s.hold(&n.tiers[m.To], m.Size, +1)
 		t.meter.penalty += n.tiers[m.To].AdmissionCost
 		if n.tiers[m.To].Disk {
 			t.meter.diskWrites++
@@ -152,8 +192,10 @@ func (s *simulation) countMove(n *node, m policy.Move) {
 // countSlot leaves out the slots after the last request, in which the backlog only drains.
 func (s *simulation) countSlot(backlog, penaltySoFar float64) {
 	if m := &s.tally.meter; s.now <= s.tally.end {
-		m.slots++
-		m.backlogSlots += backlog
-		m.virtualPenalty = penaltySoFar
+		slots := float64((s.now - s.tally.lastSlot) / s.tick) // more than one in a long silence
+		s.tally.lastSlot = s.now
+		m.slots += slots
+		m.backlogSlots += backlog * slots
+		m.virtualPenalty = penaltySoFar + s.tally.lostPenalty
 	}
 }

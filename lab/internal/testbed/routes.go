@@ -17,22 +17,18 @@ type Route struct {
 
 func (r Route) prefix() ndn.Name { return scenario.AppendPrefix(nil, r.producer) }
 
-// ShortestPaths returns, by node, a route over each port that lies on a path of
-// fewest hops to a producer, using only the links for which usable is true.
+// ShortestPaths returns, by node, a route over each port that lies on a shortest
+// path to a producer, using only the links for which usable is true.
 func ShortestPaths(setup *scenario.Setup, usable func(link int) bool) [][]Route {
+	return routesOf(setup.Rerouted(setup.Links, usable))
+}
+
+func routesOf(setup *scenario.Setup) [][]Route {
 	routes := make([][]Route, len(setup.Nodes))
 	for _, producer := range setup.Producers {
-		hops := map[int]uint64{producer: 0}
-		for queue := []int{producer}; len(queue) > 0; queue = queue[1:] {
-			n := queue[0]
-			for i, port := range setup.Nodes[n].Ports {
-				switch peer, seen := hops[port.Peer]; {
-				case !usable(port.Link):
-				case !seen:
-					hops[port.Peer], queue = hops[n]+1, append(queue, port.Peer)
-				case peer < hops[n]:
-					routes[n] = append(routes[n], Route{producer, i, hops[n]})
-				}
+		for n := range setup.Nodes {
+			for _, port := range setup.NextHops(nil, n, producer) {
+				routes[n] = append(routes[n], Route{producer, port, uint64(setup.Distance(n, producer))})
 			}
 		}
 	}

@@ -32,7 +32,8 @@ type run struct {
 
 	fabric  *link.Fabric
 	links   []*link.Link
-	failed  []bool // by link
+	failed  []bool          // by link
+	shapes  []scenario.Link // each link's present settings
 	routers []*router
 	agents  []*traffic.Agent
 }
@@ -96,7 +97,7 @@ func (r *run) connect(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	r.failed = make([]bool, len(r.setup.Links))
+	r.failed, r.shapes = make([]bool, len(r.setup.Links)), make([]scenario.Link, len(r.setup.Links))
 	seeds := r.setup.Rand(2)
 	for i, settings := range r.setup.Links {
 		var l *link.Link
@@ -117,6 +118,7 @@ func (r *run) connect(ctx context.Context) (err error) {
 }
 
 func (r *run) reshape(i int, to scenario.Link) error {
+	r.shapes[i] = to
 	shape := link.Shape{Rate: r.scale.Rate(to.Rate), Delay: r.scale.Real(to.Delay), Jitter: r.scale.Real(to.Jitter), Loss: to.Loss, Down: r.failed[i]}
 	if to.Queue > 0 {
 		shape.Queue = max(int64(float64(to.Queue)*r.scale.Bytes), 1)
@@ -125,7 +127,7 @@ func (r *run) reshape(i int, to scenario.Link) error {
 }
 
 func (r *run) start(ctx context.Context) error {
-	routes := ShortestPaths(r.setup, func(int) bool { return true })
+	routes := routesOf(r.setup)
 	err := r.each(ctx, func(ctx context.Context, node *router) error {
 		if !r.usesDV() {
 			node.routes = routes[node.index]
@@ -211,10 +213,10 @@ func (r *run) reroute(ctx context.Context) error {
 	if r.usesDV() {
 		return nil
 	}
-	routes := ShortestPaths(r.setup, func(i int) bool {
+	routes := routesOf(r.setup.Rerouted(r.shapes, func(i int) bool {
 		l := r.setup.Links[i]
 		return !r.failed[i] && r.routers[l.A].daemon != nil && r.routers[l.B].daemon != nil
-	})
+	}))
 	return r.each(ctx, func(ctx context.Context, node *router) error {
 		if node.daemon == nil {
 			return nil

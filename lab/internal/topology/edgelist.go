@@ -194,7 +194,7 @@ func splitEdge(line string, separator byte) (fields []string, err error) {
 // cutDictionary takes the attributes off a line such as "a b {'delay': 10}".
 func cutDictionary(line string) (rest string, attributes []attribute, err error) {
 	start := strings.IndexByte(line, '{')
-	if start < 0 || !strings.HasSuffix(line, "}") && !strings.Contains(line[start:], ":") {
+	if start < 0 || !strings.ContainsAny(line[start+1:min(start+2, len(line))], `}'" `) {
 		return line, nil, nil
 	}
 	entries, closed := strings.CutSuffix(line[start+1:], "}")
