@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tierfwd/tierfwd/cmd/fwd/internal/manage"
+	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"

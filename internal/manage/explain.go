@@ -20,6 +20,11 @@ func Explain(ctx context.Context, socket, uri string) (e status.Explanation, err
 		return e, err
 	}
 	defer c.Close()
+	return c.Explain(ctx, name)
+}
+
+// Explain asks the router where a name is held, and where it would be sent.
+func (c *Client) Explain(ctx context.Context, name ndn.Name) (e status.Explanation, err error) {
 	text, err := c.Extra(ctx, status.ExplainDataset, name)
 	if err == nil {
 		err = json.Unmarshal(text, &e)

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/cmd/fwd/internal/manage"
+	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"

@@ -30,6 +30,9 @@ func Dial(ctx context.Context, socket string) (*Client, error) {
 	return &Client{conn}, nil
 }
 
+// New manages the forwarder at the other end of conn.
+func New(conn *appconn.Conn) *Client { return &Client{conn} }
+
 // Close ends the connection.
 func (c *Client) Close() error { return c.conn.Close() }
 
