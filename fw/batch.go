@@ -6,6 +6,7 @@ import (
 	"github.com/tierfwd/tierfwd/cs"
 	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/fib"
+	"github.com/tierfwd/tierfwd/fw/internal/pit"
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -15,12 +16,14 @@ import (
 // goroutine, and is reused so that packets allocate nothing.
 type batch struct {
 	face.Batch
-	f     *Forwarder
-	store *cs.Batch
+	f      *Forwarder
+	store  *cs.Batch
+	worker pit.Worker
 
 	// Counts reach the shared counters at the flush.
 	hits           uint64
 	satisfied      uint64
+	unsatisfied    uint64
 	aggregated     uint64
 	dram, disk, up latencies
 
@@ -32,7 +35,7 @@ type batch struct {
 	walk        strategy.Walk
 	downstreams []downstream
 	eligible    []*fib.Hop
-	question    strategy.Request
+	asked       strategy.Request
 	views       []strategy.Hop
 }
 
@@ -50,7 +53,7 @@ func (b *batch) OnPacket(in *face.Face, kind lp.Kind, h *lp.Header, packet []byt
 	case kind == lp.Data || b.interest.Decode(packet) != nil:
 		return false
 	case kind == lp.Nack:
-		b.onNack(in, h.Reason, &b.interest)
+		b.onNack(in, h, &b.interest)
 	default:
 		b.onInterest(in, h, &b.interest)
 	}
@@ -65,10 +68,12 @@ func (b *batch) BeforeSend() {
 	}
 	c := &b.f.counters
 	face.Publish(&c.satisfied, &b.satisfied)
+	face.Publish(&c.unsatisfied, &b.unsatisfied)
 	face.Publish(&c.aggregated, &b.aggregated)
 	c.dram.publish(&b.dram)
 	c.disk.publish(&b.disk)
 	c.upstream.publish(&b.up)
+	b.f.pit.Flush(&b.worker)
 	b.store.Publish()
 }
 

@@ -7,17 +7,37 @@ import (
 	"github.com/tierfwd/tierfwd/fw/internal/drop"
 	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/pit"
+	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
 // The path of Data: check its scope, end every PIT entry that it satisfies,
 // offer it to the store, and send one copy to each downstream.
+//
+// Anyone can make a PIT entry, so a match does not show that Data is genuine.
+// Data is stored only if its face was asked for it, or the Unsolicited setting
+// admits that face. Other Data from a remote face satisfies nothing either, since
+// the next router would store it. A local application is let answer, as in NFD.
 
 // downstream is a face that is owed the Data in hand.
 type downstream struct {
 	to    *face.Face
 	token []byte
+}
+
+// arrival is Data on its way through the PIT.
+type arrival struct {
+	from *face.Face
+	data *ndn.Data
+	// believed lets it satisfy entries that did not ask its face.
+	believed bool
+
+	// asked means that an entry had asked its face, and passedOver that one was
+	// left pending because it had not.
+	asked, passedOver bool
+	// satisfied means that an entry got it. late means that one had it already.
+	satisfied, late bool
 }
 
 func (b *batch) onData(in *face.Face, h *lp.Header, d *ndn.Data) {
@@ -29,25 +49,24 @@ func (b *batch) onData(in *face.Face, h *lp.Header, d *ndn.Data) {
 		return
 	}
 	b.downstreams = b.downstreams[:0]
-	solicited := b.satisfy(in, d, d.Name)
-	if b.f.pit.AnyPrefixes() {
-		for prefix := range d.Name.Prefixes() {
-			if len(prefix) < len(d.Name) && b.f.pit.MayHavePrefix(prefix) {
-				solicited = b.satisfy(in, d, prefix) || solicited
-			}
-		}
+	admitted := b.f.cfg.Unsolicited.admits(in)
+	a := arrival{from: in, data: d, believed: admitted || in.Local()}
+	b.satisfyAll(&a)
+	if a.asked && a.passedOver {
+		a.believed = true
+		b.satisfyAll(&a)
 	}
-	if !solicited && !b.f.cfg.Unsolicited.admits(in) {
+	switch {
+	case a.satisfied:
+	case a.late:
+		return
+	case !admitted:
 		b.Drop(drop.Unsolicited, 1)
 		return
 	}
 	var trail []byte
-	switch {
-	case under(d.Name, management):
-	case h.NoCache:
-		b.store.Supersede(b.Wall, d)
-	default:
-		trail = b.store.Insert(b.Wall, d, b.sourceOf(in, h))
+	if a.asked || admitted {
+		trail = b.offerToStore(in, h, d)
 	}
 	for _, down := range b.downstreams {
 		b.sendData(down.to, down.token, d.Wire, in.ID(), trail, h.CongestionMark)
@@ -59,38 +78,97 @@ func (u Unsolicited) admits(from *face.Face) bool {
 	return from.Local() && u&AdmitLocal != 0 || !from.Local() && u&AdmitNetwork != 0
 }
 
-// satisfy ends the entries for name, which is the Data's name or a prefix of it,
-// and collects their downstreams.
-func (b *batch) satisfy(from *face.Face, d *ndn.Data, name ndn.Name) (solicited bool) {
+// offerToStore is the one way into the store. It returns the trail that goes
+// downstream with the Data.
+func (b *batch) offerToStore(in *face.Face, h *lp.Header, d *ndn.Data) (trail []byte) {
+	cfg, source := &b.f.cfg, b.sourceOf(in, h)
+	switch {
+	case under(d.Name, management):
+	case h.NoCache:
+		if cfg.Protects == nil || !cfg.Protects(d.Name) {
+			b.store.Supersede(b.Wall, d)
+		}
+	case cfg.Admit == nil || cfg.Admit(d, source):
+		return b.store.Insert(b.Wall, d, source)
+	}
+	return nil
+}
+
+func (b *batch) satisfyAll(a *arrival) {
+	name := a.data.Name
+	b.satisfyName(a, name)
+	if !b.f.pit.AnyPrefixes() {
+		return
+	}
+	for prefix := range name.Prefixes() {
+		if len(prefix) < len(name) && b.f.pit.MayHavePrefix(prefix) {
+			b.satisfyName(a, prefix)
+		}
+	}
+}
+
+// satisfyName visits the entries for name, which is the Data's name or a prefix of it.
+func (b *batch) satisfyName(a *arrival, name ndn.Name) {
 	hash := b.f.pit.Hash(name)
-	s := b.f.pit.Lock(hash)
+	s := b.f.pit.Lock(&b.worker, hash)
 	defer s.Unlock()
 	var fullName ndn.Name
 	var next *pit.Entry
-	for e := *s.Chain(hash); e != nil; e = next {
+	for e := s.Chain(hash); e != nil; e = next {
 		next = e.Next
 		want := name
 		switch {
-		case e.Hash != hash, len(name) < len(d.Name) && (!e.CanBePrefix || e.HasDigest):
+		case e.Hash != hash, len(name) < len(a.data.Name) && (!e.CanBePrefix || e.HasDigest):
 			continue
 		case e.HasDigest:
 			if fullName == nil {
-				fullName = d.FullName()
+				fullName = a.data.FullName()
 			}
 			want = fullName
 		}
-		if !e.Name.Equal(want) || !b.collect(e, from) {
-			continue
+		if e.Name.Equal(want) {
+			b.satisfy(a, s, e)
 		}
-		if out := e.OutRecord(from); out != nil {
-			out.Hop.Succeed(b.Now, b.Now-out.Sent, out.Repeated)
-		}
-		// The store ends most loops. It cannot once the Data has gone stale.
-		s.Remove(e, e.MustBeFresh && d.Freshness < pit.DeadNonceLifetime)
-		b.satisfied++
-		solicited = true
 	}
-	return solicited
+}
+
+// satisfy gives the Data to an entry that it matches.
+func (b *batch) satisfy(a *arrival, s *pit.Shard, e *pit.Entry) {
+	out := e.OutRecord(a.from)
+	if out == nil && !a.believed {
+		a.passedOver = true
+		return
+	}
+	// An answer in time is stored even if the consumer has left.
+	if waiting := b.collect(e, a.from); !waiting && (out == nil || out.Expires <= b.Now) {
+		return
+	}
+	if out != nil {
+		a.asked = true
+		out.Hop.Succeed(b.Now, b.Now-out.Sent, out.Repeated)
+	}
+	if e.Satisfied {
+		a.late = true
+	} else {
+		a.satisfied = true
+		b.satisfied++
+		b.teach(e, out, a.data.Name)
+	}
+	// The store ends most loops. It cannot once the Data has gone stale.
+	if e.MustBeFresh && a.data.Freshness < pit.DeadNonceLifetime {
+		s.Bury(e)
+	}
+	s.Satisfy(e, a.from, b.Now)
+}
+
+// teach tells a strategy that learns which upstream answered first.
+func (b *batch) teach(e *pit.Entry, out *pit.OutRecord, name ndn.Name) {
+	if out == nil || !b.f.choices.AnyLearner() {
+		return
+	}
+	if learner := b.f.choices.Of(e.Name).Learner; learner != nil {
+		learner.Learn(strategy.Answer{Name: name, Hop: out.Face.ID(), RoundTrip: b.Now - out.Sent, Now: b.Now})
+	}
 }
 
 // collect adds an entry's downstreams to those owed the Data, and reports

@@ -1,7 +1,6 @@
 package fw
 
 import (
-	"slices"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -37,11 +36,16 @@ func (f *Forwarder) Explain(name ndn.Name, object policy.Key) Decision {
 	}
 	b := &batch{f: f}
 	b.Now = time.Since(f.started)
-	chosen := slices.Index(route.Hops, b.rank(c, object, name, route.Hops))
 	views := b.view(c, object, route.Hops)
-	for i, hop := range route.Hops {
-		d.Hops = append(d.Hops, HopDecision{hop.Face.ID(), hop.Face.Spec().URI, views[i], i == chosen || c.Multicast})
-	}
+	chosen, all := c.Choose(b.question(object, name), views), c.Multicast
 	d.Prefix, d.Reason = route.Prefix.Clone(), c.Explain(views, chosen)
+	if c.Learner != nil && len(views) > 1 {
+		if chosen, _ = c.Learner.Recall(b.question(object, name), views); chosen < 0 {
+			all, d.Reason = true, "no hop has lately answered under this prefix, so all are asked"
+		}
+	}
+	for i, hop := range route.Hops {
+		d.Hops = append(d.Hops, HopDecision{hop.Face.ID(), hop.Face.Spec().URI, views[i], i == chosen || all})
+	}
 	return d
 }

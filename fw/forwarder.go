@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -51,7 +52,7 @@ var (
 	ErrPrefixTooLong = prefix.ErrTooLong
 )
 
-// Unsolicited says from which faces Data that nobody asked for is stored.
+// Unsolicited says from which faces Data is stored that they were not asked for.
 type Unsolicited uint8
 
 // The choices, as in NFD.
@@ -69,8 +70,9 @@ type Config struct {
 	Logger *slog.Logger
 
 	// MaxPITEntries bounds the PIT. Each downstream of an entry counts as one,
-	// and as one more for every 256 bytes of its Interest. No face may hold more
-	// than is left free.
+	// and as one more for every 256 bytes of its Interest. Remote faces leave an
+	// eighth of it free, or a quarter if their peers opened them, and no face may
+	// hold more than is left to it. Management always finds room.
 	MaxPITEntries int
 	// MaxFaces bounds the faces. Remote peers may open three quarters of them.
 	MaxFaces      int
@@ -103,6 +105,14 @@ type Config struct {
 	Plane Plane
 	// Walk places the router in a domain, for the random-walk strategy.
 	Walk strategy.WalkConfig
+
+	// Admit, if set, says whether Data may be stored now. Data that it refuses is
+	// forwarded all the same, and leaves the store as it was. It runs on the packet
+	// path: it must not wait, and must copy what it keeps.
+	Admit func(d *ndn.Data, from *cs.Source) bool
+	// Protects, if set, is true of the names that Admit checks. Data marked NoCache
+	// never reaches Admit, so it may not remove what is stored under such a name.
+	Protects func(name ndn.Name) bool
 
 	// Intercept takes every Interest and Data under InterceptPrefix, ahead of
 	// the store and the PIT. It runs on the packet path: it must not wait, and
@@ -139,6 +149,8 @@ type Forwarder struct {
 	walker  *strategy.Walker
 	batches sync.Pool // for packets that no reading goroutine carries
 	tasks   *task.Group
+	// random draws nonces and the choices of strategies, on any goroutine.
+	random func() uint64
 
 	pit      pit.Table
 	fib      *fib.Table
@@ -159,7 +171,7 @@ func New(cfg Config) (*Forwarder, error) {
 		return nil, fmt.Errorf("walk: %w", err)
 	}
 	f := &Forwarder{
-		cfg: cfg, started: time.Now(), walker: walker, tasks: task.NewGroup(),
+		cfg: cfg, started: time.Now(), walker: walker, tasks: task.NewGroup(), random: rand.Uint64,
 		fib: fib.New(cfg.MaxFIBEntries), choices: choice.NewTable(cfg.Strategies),
 	}
 	f.batches.New = func() any { return f.newBatch() }
@@ -177,25 +189,6 @@ func New(cfg Config) (*Forwarder, error) {
 	cfg.Store.OnRead(f.onDiskRead)
 	f.tasks.Go(f.runTimers)
 	return f, nil
-}
-
-// sweepInterval is how late an expired entry may be freed. Packets check the
-// time themselves, so nothing that a peer sees depends on it.
-const sweepInterval = 250 * time.Millisecond
-
-func (f *Forwarder) runTimers() {
-	ticker := time.NewTicker(sweepInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-f.tasks.Context().Done():
-			return
-		case <-ticker.C:
-			now := time.Now()
-			f.counters.unsatisfied.Add(f.pit.Sweep(now.Sub(f.started)))
-			f.faces.Sweep(now)
-		}
-	}
 }
 
 // Close closes every listener and face, and waits for their goroutines. It

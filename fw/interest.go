@@ -1,10 +1,10 @@
 package fw
 
 import (
-	"math/rand/v2"
 	"slices"
 
 	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/fw/internal/choice"
 	"github.com/tierfwd/tierfwd/fw/internal/drop"
 	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/pit"
@@ -13,7 +13,7 @@ import (
 )
 
 // The path of an Interest: admit, then the store, then the PIT, then either a
-// disk read (onDiskRead resumes it) or the strategy (forward.go).
+// disk read (diskread.go) or the strategy (forward.go).
 //
 // The store comes before the PIT so that a hit takes no PIT lock. A looping
 // Interest that hits is therefore answered, which also ends its loop.
@@ -33,6 +33,10 @@ func under(name ndn.Name, prefix string) bool {
 type request struct {
 	in       *face.Face
 	interest *ndn.Interest
+	// These are set once the Interest is in the PIT, whose shard is then locked.
+	shard  *pit.Shard
+	entry  *pit.Entry
+	choice *choice.Choice
 	// wire is the Interest as it is forwarded. It lasts until the flush.
 	wire         []byte
 	token, trail []byte
@@ -111,7 +115,7 @@ func (b *batch) sourceOf(in *face.Face, h *lp.Header) *cs.Source {
 func (b *batch) edit(i *ndn.Interest) []byte {
 	cfg, changed := &b.f.cfg, false
 	if !i.HasNonce {
-		i.Nonce, changed = rand.Uint32(), true
+		i.Nonce, changed = uint32(b.f.random()), true
 	}
 	if i.HasHopLimit {
 		i.HopLimit, changed = i.HopLimit-1, true
@@ -138,33 +142,39 @@ func hintReached(i *ndn.Interest, regions []ndn.Name) bool {
 
 // pend enters an Interest that the store cannot answer at once into the PIT.
 func (b *batch) pend(r *request, hit *cs.Hit) {
-	i, walk := r.interest, uint64(0)
+	i, class := r.interest, pit.ClassOf(r.in)
+	if under(i.Name, management) {
+		class = pit.Management
+	}
+	variant := pit.Variant{Hint: b.f.pit.HashHint(i)}
 	if r.walking {
-		walk = b.walk.ID
+		variant.Walk = b.walk.ID
 	}
 	hash := b.f.pit.Hash(pit.WithoutDigest(i.Name))
-	s := b.f.pit.Lock(hash)
+	s := b.f.pit.Lock(&b.worker, hash)
 	defer s.Unlock()
 
-	e, variants := s.Find(hash, i, walk)
+	e, variants := s.Find(hash, i, variant)
 	if e != nil {
 		s.Prune(e, b.Now)
+		e.CountTimeouts(b.Now)
 		r.retransmitted = e.InRecord(r.in) != nil
 	}
 	switch {
 	case e != nil && e.Loops(r.in, i.Nonce), s.Dead(hash, i.Nonce):
 		b.refuse(r, drop.Loop, lp.Duplicate)
 		return
-	case variants >= pit.MaxVariants, !s.Admits(r.in, len(r.token)+len(r.wire)):
+	case !s.Admits(r.in, class, len(r.token)+len(r.wire), variants):
 		b.refuse(r, drop.PITFull, lp.Congestion)
 		return
 	case e == nil:
-		e = s.Insert(hash, i, walk)
+		e = s.Insert(hash, i, variant)
 	}
 	e.Object = hit.Object
-	s.Record(e, r.in, r.token, r.wire, i, b.Now)
+	s.Record(e, r.in, r.token, r.wire, i, b.Now).NextHop = r.nextHop
+	r.shard, r.entry, r.choice = s, e, b.choiceFor(s, e)
 
-	if hit.State == cs.Miss && !r.retransmitted && !under(i.Name, management) {
+	if hit.State == cs.Miss && !r.retransmitted && class != pit.Management {
 		r.trail = b.store.Missed(b.Wall, i, &b.source)
 	}
 	switch {
@@ -172,85 +182,26 @@ func (b *batch) pend(r *request, hit *cs.Hit) {
 		if hit.State == cs.OnDisk {
 			b.store.Join()
 		}
-	case hit.State == cs.OnDisk && b.park(s, e, i):
+	case hit.State == cs.OnDisk && b.park(r):
 	default:
-		b.forward(s, e, r)
+		b.forward(r)
+		b.settle(s, e)
 	}
+}
+
+// choiceFor returns an entry's strategy, and marks the entry if that multicasts.
+func (b *batch) choiceFor(s *pit.Shard, e *pit.Entry) *choice.Choice {
+	c := b.f.choices.Of(e.Name)
+	if c.Multicast {
+		s.MarkMulticast(e)
+	}
+	return c
 }
 
 // refuse turns away an Interest that has no in-record.
 func (b *batch) refuse(r *request, why drop.Reason, reason lp.NackReason) {
 	b.Drop(why, 1)
 	if reason != lp.Duplicate || !b.f.choices.Of(r.interest.Name).Multicast {
-		b.sendNack(r.in, r.token, r.wire, reason)
+		b.sendNack(r.in, r.token, r.wire, refusal{reason: reason})
 	}
-}
-
-// park starts a disk read, and reports whether the store took it.
-func (b *batch) park(s *pit.Shard, e *pit.Entry, i *ndn.Interest) bool {
-	if ticket := s.NewTicket(e); b.store.Fetch(i, ticket) {
-		e.Reading = ticket
-	}
-	return e.Reading != 0
-}
-
-// onDiskRead takes up the Interests that waited for a read. One whose read
-// failed carries on as a miss.
-func (f *Forwarder) onDiskRead(store *cs.Batch, tickets []uint64) {
-	b := f.batches.Get().(*batch)
-	own := b.store
-	b.store = store
-	b.Begin()
-	for _, ticket := range tickets {
-		s := f.pit.Lock(ticket)
-		for e := *s.Chain(ticket); e != nil; e = e.Next {
-			if e.Reading == ticket {
-				b.resume(s, e)
-				break
-			}
-		}
-		s.Unlock()
-	}
-	b.Flush()
-	b.store = own
-	f.batches.Put(b)
-}
-
-func (b *batch) resume(s *pit.Shard, e *pit.Entry) {
-	e.Reading = 0
-	r := b.replay(s, e)
-	if r == nil {
-		return
-	}
-	hit := b.store.Resume(b.Wall, r.interest)
-	if hit.State != cs.Ready {
-		b.forward(s, e, r)
-		return
-	}
-	for i := range e.In {
-		in := &e.In[i]
-		b.disk.observe(b.Now-in.Arrived, 1)
-		b.sendData(in.Face, in.Token(), hit.Wire, face.StoreID, hit.Trail, 0)
-	}
-	b.satisfied++
-	s.Remove(e, false)
-}
-
-// replay rebuilds the request of the downstream that will wait longest. It
-// returns nil if none waits.
-func (b *batch) replay(s *pit.Shard, e *pit.Entry) *request {
-	if s.Prune(e, b.Now); len(e.In) == 0 {
-		return nil
-	}
-	in := &e.In[0]
-	for i := range e.In {
-		if e.In[i].Expires > in.Expires {
-			in = &e.In[i]
-		}
-	}
-	b.request = request{in: in.Face, interest: &b.interest, wire: b.CopyToArena(in.Interest()), resumed: true, walking: e.Walk != 0}
-	if b.interest.Decode(b.request.wire) != nil {
-		return nil
-	}
-	return &b.request
 }

@@ -11,75 +11,85 @@ import (
 // The path of a Nack: find the out-record that it answers, let the strategy try
 // elsewhere, and once no upstream is left pass it on to the downstreams.
 
-func (b *batch) onNack(in *face.Face, reason lp.NackReason, i *ndn.Interest) {
+// refusal is the header of a Nack on its way downstream.
+type refusal struct {
+	reason lp.NackReason
+	// from is the upstream's face, or 0, and mark its congestion mark.
+	from, mark uint64
+}
+
+func (b *batch) onNack(in *face.Face, h *lp.Header, i *ndn.Interest) {
 	hash := b.f.pit.Hash(pit.WithoutDigest(i.Name))
-	s := b.f.pit.Lock(hash)
+	s := b.f.pit.Lock(&b.worker, hash)
 	defer s.Unlock()
-	for e := *s.Chain(hash); e != nil && in.LinkType() == face.PointToPoint; e = e.Next {
+	for e := s.Chain(hash); e != nil && in.LinkType() == face.PointToPoint; e = e.Next {
 		out := e.OutRecord(in)
 		if out == nil || out.Nacked || out.Nonce != i.Nonce || !e.Asks(i) {
 			continue
 		}
-		out.Nacked, out.Reason = true, reason
-		if reason != lp.Duplicate {
+		out.Nacked, out.Reason = true, h.Reason
+		if h.Reason != lp.Duplicate {
 			out.Hop.Fail(b.Now)
 		}
-		if !e.Multicast && !b.retry(s, e) {
-			b.passNack(s, e, in.ID())
+		if out.Role != pit.Optional && e.Reading == 0 {
+			b.retryOrPassNack(s, e, refusal{from: in.ID(), mark: h.CongestionMark})
 		}
+		b.settle(s, e)
 		return
 	}
 	b.Drop(drop.StrayNack, 1)
 }
 
-// passNack tells the downstreams what cannot be had any more.
-func (b *batch) passNack(s *pit.Shard, e *pit.Entry, from uint64) {
+func (b *batch) retryOrPassNack(s *pit.Shard, e *pit.Entry, nack refusal) {
+	s.Prune(e, b.Now)
+	c := b.f.choices.Of(e.Name)
+	// A hop that itself waits for this Interest would only wait for us.
+	usable := func(to *face.Face) bool { return !to.Down() && e.InRecord(to) == nil }
+	retried := c.RetryAfterNack && !e.Covered(b.Now) && b.renew(s, e, c, 1, usable)
+	if !retried && !c.NoNacks {
+		b.passNack(s, e, nack)
+	}
+}
+
+// passNack tells the downstreams what cannot be had any more, with the mildest
+// of the upstreams' reasons.
+func (b *batch) passNack(s *pit.Shard, e *pit.Entry, nack refusal) {
 	var pending *face.Face
-	var reason lp.NackReason
 	for i := range e.Out {
 		switch out := &e.Out[i]; {
 		case out.Pending(b.Now) && pending != nil:
 			return
 		case out.Pending(b.Now):
 			pending = out.Face
-		case out.Nacked && out.Reason != 0 && (reason == 0 || out.Reason < reason):
-			reason = out.Reason
+		case out.Nacked && out.Reason != 0 && (nack.reason == 0 || out.Reason < nack.reason):
+			nack.reason = out.Reason
 		}
 	}
 	// If the one upstream left also waits for us, only a Nack frees the two.
+	b.nackDownstreams(s, e, pending, nack)
+}
+
+// nackDownstreams returns its own Interest to one downstream or, with nil, to
+// each, and removes their records.
+func (b *batch) nackDownstreams(s *pit.Shard, e *pit.Entry, only *face.Face, nack refusal) {
 	for i := len(e.In) - 1; i >= 0; i-- {
-		if pending == nil || e.In[i].Face == pending {
-			b.nackRecord(s, e, i, reason, from)
+		in := &e.In[i]
+		if only != nil && in.Face != only {
+			continue
 		}
-	}
-	b.endIfDeserted(s, e)
-}
-
-// nackRecord returns in-record i's own Interest to it, and removes the record.
-func (b *batch) nackRecord(s *pit.Shard, e *pit.Entry, i int, reason lp.NackReason, from uint64) {
-	if in := &e.In[i]; in.Waiting(b.Now) {
-		b.sendNackFrom(in.Face, in.Token(), b.CopyToArena(in.Interest()), reason, from)
-	}
-	s.Forget(e, i)
-}
-
-func (b *batch) endIfDeserted(s *pit.Shard, e *pit.Entry) {
-	if len(e.In) == 0 {
-		s.Remove(e, true)
-		b.f.counters.unsatisfied.Add(1)
+		if in.Waiting(b.Now) {
+			b.sendNack(in.Face, in.Token(), b.CopyToArena(in.Interest()), nack)
+		}
+		s.Forget(e, i)
 	}
 }
 
-func (b *batch) sendNack(to *face.Face, token, interest []byte, reason lp.NackReason) {
-	b.sendNackFrom(to, token, interest, reason, 0)
-}
-
-// sendNackFrom is silent on a face with many peers, where one Nack would kill an
+// sendNack is silent on a face with many peers, where one Nack would kill an
 // Interest that another could answer.
-func (b *batch) sendNackFrom(to *face.Face, token, interest []byte, reason lp.NackReason, from uint64) {
+func (b *batch) sendNack(to *face.Face, token, interest []byte, nack refusal) {
 	if to.LinkType() == face.PointToPoint {
 		h := b.Header()
-		h.Token, h.Nack, h.Reason, h.IncomingFace = token, true, reason, from
+		h.Token, h.Nack, h.Reason, h.IncomingFace, h.CongestionMark = token, true, nack.reason, nack.from, nack.mark
 		b.Send(to, h, interest)
 	}
 }

@@ -282,16 +282,16 @@ func TestFloodCostsOnlyItsSender(t *testing.T) {
 			i.Lifetime = 24 * time.Hour
 			flood.express(i)
 		}
-		if len(up.take()) != 500 || describe(flood.take()[0]) != "Nack /p/flood/500, congestion" {
-			r.t.Error("a flood should get half of the PIT, and then Nacks")
+		if len(up.take()) != 438 || describe(flood.take()[0]) != "Nack /p/flood/438, congestion" {
+			r.t.Error("a flood should get half of the seven eighths that remote faces may fill, and then Nacks")
 		}
-		r.wantDrops(drop.PITFull, 4500)
+		r.wantDrops(drop.PITFull, 5000-438)
 		honest.ask("/p/1")
 		up.want("Interest /p/1")
 		flood.Close()
-		time.Sleep(2 * sweepInterval)
-		if n := r.pit.Len(); n != 1 {
-			r.t.Errorf("%d entries outlive the flood's face", n-1)
+		time.Sleep(pit.Linger + 2*sweepInterval)
+		if n := r.pit.Len(); n != 0 {
+			r.t.Errorf("%d entries outlive the flood's face", n)
 		}
 	})
 }
@@ -342,9 +342,9 @@ func FuzzFrames(f *testing.F) {
 		for _, p := range peers {
 			p.Close()
 		}
-		r.pit.Sweep(time.Since(r.started))
+		r.sweep(r.newBatch())
 		for _, p := range peers {
-			if p.inner().PITCharge().Load() != 0 || r.pit.Len() != 0 || r.pit.AnyPrefixes() || r.pit.AnyMulticast() {
+			if p.inner().PITCharge().Load() != 0 || r.pit.Len() != 0 || r.pit.AnyPrefixes() {
 				t.Fatal("the PIT is not empty once its faces have closed")
 			}
 		}

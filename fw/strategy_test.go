@@ -88,12 +88,15 @@ func TestASFLeavesAHopThatTimesOut(t *testing.T) {
 		r.useStrategy("asf/max-timeouts~2")
 		down, first, second := r.app(), r.remote().serving("/p", 1), r.remote().serving("/p", 2)
 		exchange(down, "/p/0", map[*peer]time.Duration{first: time.Millisecond, second: 50 * time.Millisecond})
-		down.ask("/p/1")
-		down.ask("/p/2")
-		time.Sleep(ndn.DefaultLifetime + time.Second)
-		down.ask("/p/3")
-		first.want("Interest /p/1", "Interest /p/2")
-		second.want("Interest /p/3")
+		// Two that are pending together count once, after 200 ms.
+		for _, burst := range [][]string{{"/p/1", "/p/2"}, {"/p/3"}, {"/p/4"}} {
+			for _, name := range burst {
+				down.ask(name)
+			}
+			time.Sleep(210 * time.Millisecond)
+		}
+		first.want("Interest /p/1", "Interest /p/2", "Interest /p/3")
+		second.want("Interest /p/4")
 	})
 }
 

@@ -23,7 +23,7 @@ func newASF(p *Parameters) (Strategy, error) {
 
 func (s asf) Traits() Traits {
 	return Traits{
-		RetryAfterNack: true, MaxFailures: s.maxTimeouts,
+		RetryAfterNack: true, AdaptiveTimeout: true, MaxFailures: s.maxTimeouts,
 		FailureLifetime: s.measurementLifetime, MeasurementLifetime: s.measurementLifetime,
 	}
 }

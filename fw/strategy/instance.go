@@ -38,6 +38,8 @@ func types(extra []Type) []Type {
 		{"least-response-time", 1, plain[leastResponseTime]},
 		{"vip", 1, plain[vip]},
 		{"random-walk", 1, plain[randomWalk]},
+		{"access", 1, newAccess},
+		{"random", 1, plain[random]},
 	}, extra...)
 }
 
@@ -111,12 +113,19 @@ func New(name ndn.Name, extra ...Type) (Instance, error) {
 }
 
 func (i *Instance) build(t Type, p *Parameters) (err error) {
-	s := &i.Suppression
-	s.Initial = p.Duration("retx-suppression-initial", 10*time.Millisecond)
-	s.Max = p.Duration("retx-suppression-max", 250*time.Millisecond)
-	s.Multiplier = p.Number("retx-suppression-multiplier", 2, 1, maxNumber)
 	i.Strategy, err = t.New(p)
-	if err = cmp.Or(p.err, err, p.unread()); err == nil && s.Max < s.Initial {
+	if err != nil {
+		return cmp.Or(p.err, err)
+	}
+	s := &i.Suppression
+	if traits := i.Strategy.Traits(); traits.ForwardEach || traits.FixedSuppression > 0 {
+		s.Initial, s.Max, s.Multiplier = traits.FixedSuppression, traits.FixedSuppression, 1
+	} else {
+		s.Initial = p.Duration("retx-suppression-initial", 10*time.Millisecond)
+		s.Max = p.Duration("retx-suppression-max", 250*time.Millisecond)
+		s.Multiplier = p.Number("retx-suppression-multiplier", 2, 1, maxNumber)
+	}
+	if err = cmp.Or(p.err, p.unread()); err == nil && s.Max < s.Initial {
 		err = errors.New("retx-suppression-max is below retx-suppression-initial")
 	}
 	return err

@@ -65,7 +65,7 @@ func (p *Parameters) Duration(key string, fallback time.Duration) time.Duration 
 func (p *Parameters) unread() error {
 	for _, given := range p.given {
 		if !slices.Contains(p.keys, given.key) {
-			return fmt.Errorf("%s: this strategy has no such parameter; it takes %s", given.key, strings.Join(p.keys, ", "))
+			return fmt.Errorf("%s: this strategy has no such parameter; it takes %s", given.key, cmp.Or(strings.Join(p.keys, ", "), "none"))
 		}
 	}
 	return nil

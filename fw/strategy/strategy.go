@@ -22,7 +22,7 @@ type Strategy interface {
 	// It runs on the packet path, on many goroutines at once: it must not wait,
 	// and must keep neither argument.
 	Choose(r *Request, hops []Hop) int
-	// Traits is read once, when the strategy is chosen.
+	// Traits is read when the strategy is chosen, and must not change.
 	Traits() Traits
 }
 
@@ -64,6 +64,18 @@ type Traits struct {
 	Multicast bool
 	// RetryAfterNack asks another hop, instead of passing a Nack on.
 	RetryAfterNack bool
+	// NoNacks keeps an Interest pending when it has no route or every hop has
+	// refused it. Multicast implies it.
+	NoNacks bool
+	// ForwardEach forwards every Interest as if none were pending for its name.
+	ForwardEach bool
+	// FixedSuppression, if not 0, is the time for which a pending Interest is not
+	// sent again. It takes the place of the retx-suppression parameters.
+	FixedSuppression time.Duration
+	// AdaptiveTimeout counts an Interest as timed out once it has taken well over
+	// its hop's usual round trip (TCP's rule, and at least 200 ms), instead of at
+	// the end of its lifetime.
+	AdaptiveTimeout bool
 	// PinObject keeps the segments of one read of an object on one hop, until
 	// that hop fails.
 	PinObject bool
@@ -89,6 +101,26 @@ type Prober interface {
 	ProbeInterval() time.Duration
 	// Probe returns an index into others, the hops that Choose passed over.
 	Probe(r *Request, others []Hop) int
+}
+
+// Learner is a Strategy that asks every hop until it has learnt which one
+// answers. Recall takes the place of Choose. Both methods run on the packet path,
+// on many goroutines at once.
+type Learner interface {
+	// Recall returns the index of the hop to ask alone, and how long it has before
+	// the others are asked too. With -1, all are asked at once.
+	Recall(r *Request, hops []Hop) (hop int, wait time.Duration)
+	// Learn is told of the first answer to each Interest.
+	Learn(Answer)
+}
+
+// Answer is Data from a hop that was asked.
+type Answer struct {
+	// Name is the Data's. It must not be kept.
+	Name ndn.Name
+	// Hop is the [Hop.ID].
+	Hop            uint64
+	RoundTrip, Now time.Duration
 }
 
 // Explainer is a Strategy that gives its reasons to "fwd explain".

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/fw/internal/face"
@@ -23,8 +24,9 @@ type Choice struct {
 	Prefix ndn.Name
 	strategy.Instance
 	strategy.Traits
-	// Prober is nil for a strategy that does not probe.
-	Prober strategy.Prober
+	// Prober and Learner are nil unless the strategy is one.
+	Prober  strategy.Prober
+	Learner strategy.Learner
 }
 
 // NextSuppression is the interval that follows one of last, or the first after 0.
@@ -40,9 +42,10 @@ func (c *Choice) Probe(r *strategy.Request, others []strategy.Hop) int {
 
 // Table gives every name a strategy.
 type Table struct {
-	extra []strategy.Type
-	table *prefix.Table[Choice]
-	mu    sync.Mutex // held by writers
+	extra      []strategy.Type
+	table      *prefix.Table[Choice]
+	mu         sync.Mutex // held by writers
+	anyLearner atomic.Bool
 }
 
 // NewTable starts with the choices of NFD's sample configuration. extra can be
@@ -59,6 +62,9 @@ func NewTable(extra []strategy.Type) *Table {
 // Of returns the choice that governs a name.
 func (t *Table) Of(name ndn.Name) *Choice { return t.table.Longest(name) }
 
+// AnyLearner is false until a Learner has been chosen, which spares Data a lookup.
+func (t *Table) AnyLearner() bool { return t.anyLearner.Load() }
+
 // All visits the choices in no particular order.
 func (t *Table) All() iter.Seq[*Choice] { return t.table.All() }
 
@@ -73,12 +79,17 @@ func (t *Table) Set(under, name ndn.Name) (ndn.Name, error) {
 	}
 	c := &Choice{Prefix: under.Clone(), Instance: instance, Traits: instance.Strategy.Traits()}
 	c.Prober, _ = instance.Strategy.(strategy.Prober)
+	c.Learner, _ = instance.Strategy.(strategy.Learner)
+	c.NoNacks = c.NoNacks || c.Multicast
 	c.MeasurementLifetime = cmp.Or(c.MeasurementLifetime, fib.MeasurementLifetime)
 	c.FailureLifetime = cmp.Or(c.FailureLifetime, fib.FailureLifetime)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.table.Len() >= maxChoices && t.table.Get(under) == nil {
 		return nil, fmt.Errorf("%w: %d strategy choices", face.ErrLimit, maxChoices)
+	}
+	if c.Learner != nil {
+		t.anyLearner.Store(true)
 	}
 	t.table.Set(under, c)
 	return c.Name, nil

@@ -32,10 +32,11 @@ func (r *Route) ProbeDue(now, interval time.Duration) bool {
 
 // Table is the FIB.
 type Table struct {
-	routes *prefix.Table[Route]
-	limit  int
-	mu     sync.Mutex // held by writers
-	byFace map[*face.Face]map[*Route]struct{}
+	routes  *prefix.Table[Route]
+	limit   int
+	changes atomic.Uint64
+	mu      sync.Mutex // held by writers
+	byFace  map[*face.Face]map[*Route]struct{}
 }
 
 // New returns a table that takes at most limit prefixes.
@@ -52,18 +53,27 @@ func (t *Table) All() iter.Seq[*Route] { return t.routes.All() }
 // Longest returns the route for a name, or nil.
 func (t *Table) Longest(name ndn.Name) *Route { return t.routes.Longest(name) }
 
-// Lookup follows the first forwarding hint that has a route, or else the name.
+// Lookup follows the first forwarding hint that has a route, or the name if
+// there is no hint.
 func (t *Table) Lookup(i *ndn.Interest) *Route {
 	if len(i.ForwardingHint) == 0 {
 		return t.routes.Longest(i.Name)
 	}
+	hinted := false
 	for hint := range i.Hints() {
 		if r := t.routes.Longest(hint); r != nil {
 			return r
 		}
+		hinted = true
 	}
-	return nil
+	if hinted {
+		return nil
+	}
+	return t.routes.Longest(i.Name)
 }
+
+// Changes grows whenever a route changes.
+func (t *Table) Changes() uint64 { return t.changes.Load() }
 
 func (t *Table) hops(name ndn.Name) []*Hop {
 	if r := t.routes.Get(name); r != nil {
@@ -92,6 +102,7 @@ func (t *Table) set(name ndn.Name, hops []*Hop) {
 		t.byFace[hop.Face][r] = struct{}{}
 	}
 	t.routes.Set(name, r)
+	t.changes.Add(1)
 }
 
 // Without returns a copy of hops that lacks a face.

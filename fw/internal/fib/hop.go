@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/fw/internal/face"
+	"github.com/tierfwd/tierfwd/fw/internal/rtt"
 )
 
 const (
@@ -24,14 +25,14 @@ type Hop struct {
 	Face *face.Face
 	Cost uint64
 
-	// The first three are time.Durations.
-	smoothedRTT, measured, failed atomic.Int64
-	failures                      atomic.Int32
+	// The first four are time.Durations.
+	smoothedRTT, variation, measured, failed atomic.Int64
+	failures                                 atomic.Int32
 }
 
 // Succeed notes an answer. That to a repeated Interest gives no sample: it may
 // answer either sending.
-func (h *Hop) Succeed(now, rtt time.Duration, repeated bool) {
+func (h *Hop) Succeed(now, roundTrip time.Duration, repeated bool) {
 	if h == nil {
 		return
 	}
@@ -41,14 +42,31 @@ func (h *Hop) Succeed(now, rtt time.Duration, repeated bool) {
 	if repeated || h.measured.Load() == int64(now) { // one sample a batch is enough
 		return
 	}
-	smoothed := h.ResponseTime(now, MeasurementLifetime)
-	if smoothed == 0 {
-		smoothed = rtt
-	}
-	h.smoothedRTT.Store(int64(max(smoothed+(rtt-smoothed)/8, 1)))
+	e := h.estimate(now, MeasurementLifetime).Add(roundTrip)
+	h.smoothedRTT.Store(int64(e.Smoothed))
+	h.variation.Store(int64(e.Variation))
 	h.measured.Store(int64(now))
 }
 
+func (h *Hop) estimate(now, lifetime time.Duration) rtt.Estimate {
+	return rtt.Estimate{Smoothed: h.ResponseTime(now, lifetime), Variation: time.Duration(h.variation.Load())}
+}
+
+// Timeout is how long an answer may take, by the samples within lifetime.
+func (h *Hop) Timeout(now, lifetime time.Duration) time.Duration {
+	return h.estimate(now, lifetime).Timeout()
+}
+
+// MissDeadline is Fail for an Interest that has outlasted Timeout. Of those that
+// were pending together only one counts, as in NFD, or a moment's queue would
+// end the hop.
+func (h *Hop) MissDeadline(now, sent time.Duration) {
+	if h != nil && (h.failures.Load() == 0 || sent >= time.Duration(h.failed.Load())) {
+		h.Fail(now)
+	}
+}
+
+// Fail notes a time-out or a Nack.
 func (h *Hop) Fail(now time.Duration) {
 	if h != nil {
 		h.failures.Store(min(h.failures.Load()+1, 1<<20))
@@ -64,10 +82,12 @@ func (h *Hop) ResponseTime(now, lifetime time.Duration) time.Duration {
 	return time.Duration(h.smoothedRTT.Load())
 }
 
+// FailedTimes reports whether the hop has failed so often in a row, and last within lifetime.
 func (h *Hop) FailedTimes(times int32, now, lifetime time.Duration) bool {
 	return h.failures.Load() >= times && now-time.Duration(h.failed.Load()) < lifetime
 }
 
+// Failing reports whether a read should leave the hop.
 func (h *Hop) Failing(now time.Duration) bool {
 	return h.Face.Down() || h.FailedTimes(MaxFailures, now, FailureLifetime)
 }

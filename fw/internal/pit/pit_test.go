@@ -19,7 +19,7 @@ func TestSegmentsWithConsecutiveNoncesAreNotTakenForLoops(t *testing.T) {
 			t.Fatalf("segment %d is taken for a loop", segment)
 		}
 		dead.add(hash, segment)
-		s := p.Lock(hash)
+		s := p.Lock(nil, hash)
 		shards[s] = true
 		s.Unlock()
 	}

@@ -2,7 +2,7 @@
 //
 // Readers never wait. The table is a chained hash whose nodes are immutable, so
 // a writer replaces the head of one chain and a reader sees the old chain or
-// the new. A lookup probes only the depths at which some prefix exists.
+// the new. A lookup probes only the depths and sizes at which some prefix exists.
 package prefix
 
 import (
@@ -35,8 +35,12 @@ type Table[V any] struct {
 	seed    maphash.Seed
 	buckets atomic.Pointer[buckets[V]]
 	depths  atomic.Uint64 // bit d is set while a prefix has d components
-	size    atomic.Int64
-	atDepth [MaxDepth + 1]int
+	// Bit n of lengths is set while a prefix has n bytes, modulo 64.
+	lengths  atomic.Uint64
+	root     atomic.Pointer[V] // also in the buckets
+	size     atomic.Int64
+	atLength [64]int
+	atDepth  [MaxDepth + 1]int
 }
 
 // New returns an empty table.
@@ -68,9 +72,9 @@ func (t *Table[V]) Get(name ndn.Name) *V {
 // Longest returns the value at the longest prefix of name, or nil.
 func (t *Table[V]) Longest(name ndn.Name) *V {
 	var ends [MaxDepth + 1]uint16
-	count, depths := 0, t.depths.Load()
+	count, depths, lengths := 0, t.depths.Load(), t.lengths.Load()
 	for p := range name.Prefixes() {
-		if depths&1 != 0 {
+		if len(p) > 0 && depths&(lengths>>(len(p)%64))&1 != 0 {
 			ends[count] = uint16(len(p))
 			count++
 		}
@@ -83,7 +87,7 @@ func (t *Table[V]) Longest(name ndn.Name) *V {
 			return v
 		}
 	}
-	return nil
+	return t.root.Load()
 }
 
 // Set stores a value at a prefix of at most MaxDepth components. A nil value
@@ -106,14 +110,23 @@ func (t *Table[V]) Set(name ndn.Name, value *V) {
 	}
 	chain.Store(head)
 
-	depth := name.Len()
-	if t.atDepth[depth] += change; t.atDepth[depth] > 0 {
-		t.depths.Or(1 << depth)
-	} else {
-		t.depths.And(^uint64(1 << depth))
+	if len(name) == 0 {
+		t.root.Store(value)
 	}
+	recount(&t.depths, t.atDepth[:], name.Len(), change)
+	recount(&t.lengths, t.atLength[:], len(name)%64, change)
 	if n := len(*t.buckets.Load()); int(t.size.Add(int64(change))) > n {
 		t.resize(2 * n)
+	}
+}
+
+// recount changes counts[n], and keeps bit n set while that is above 0.
+func recount(bits *atomic.Uint64, counts []int, n, change int) {
+	counts[n] += change
+	if counts[n] > 0 {
+		bits.Or(1 << n)
+	} else {
+		bits.And(^uint64(1 << n))
 	}
 }
 
