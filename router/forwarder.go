@@ -12,17 +12,18 @@ import (
 	"github.com/tierfwd/tierfwd/internal/version"
 	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/router/internal/verify"
 	"github.com/tierfwd/tierfwd/vipd"
 )
 
-func (d *Router) startForwarder(cfg config.Config) (err error) {
+func (d *Router) startForwarder(cfg config.Config, trusted *credentials) (err error) {
 	var regions []ndn.Name
 	for _, region := range cfg.Forwarding.NetworkRegions {
 		regions = append(regions, ndn.MustParseName(region))
 	}
 	unsolicited := map[string]fw.Unsolicited{"admit-local": fw.AdmitLocal, "admit-network": fw.AdmitNetwork, "admit-all": fw.AdmitAll}
 	tables := d.plane.Tables()
-	d.forwarder, err = fw.New(fw.Config{
+	forwarding := fw.Config{
 		Store:               d.store,
 		Logger:              d.log,
 		MaxPITEntries:       cfg.Limits.PITEntries,
@@ -42,14 +43,20 @@ func (d *Router) startForwarder(cfg config.Config) (err error) {
 		Walk:                cfg.Walk,
 		Intercept:           d.plane.Receive,
 		InterceptPrefix:     ndn.MustParseName(vipd.Prefix),
-	})
-	if err != nil {
+	}
+	d.verifier = verify.New(d.store, trusted.verified)
+	if len(trusted.verified) > 0 {
+		forwarding.Admit, forwarding.Protects = d.verifier.Admit, d.verifier.Protects
+	}
+	if d.forwarder, err = fw.New(forwarding); err != nil {
 		return err
 	}
 	d.manager, err = mgmt.Start(d.forwarder, d.store, mgmt.Config{
 		Version:             version.String(),
 		MaxRoutes:           cfg.Limits.Routes,
 		RemoteRegistration:  cfg.Management.RemoteRegistration,
+		Trust:               trusted.trust,
+		Propagation:         trusted.propagation,
 		NoReadvertise:       !cfg.Management.Readvertise,
 		NoCongestionMarking: !cfg.Faces.CongestionMarking,
 		Logger:              d.log,

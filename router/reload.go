@@ -47,6 +47,8 @@ func reloaded(running, next config.Config) config.Config {
 	running.VIP = next.VIP
 	running.Neighbors, running.Routes = next.Neighbors, next.Routes
 	running.Forwarding.Strategies = next.Forwarding.Strategies
+	next.Security.Verify, next.Security.Propagate = running.Security.Verify, running.Security.Propagate
+	running.Security = next.Security
 	return running
 }
 
@@ -63,6 +65,10 @@ func (d *Router) apply(next config.Config) error {
 	if err != nil {
 		return err
 	}
+	trusted, err := reloadTrust(cfg.Security)
+	if err != nil {
+		return err
+	}
 	// The links come first, since only they can still be refused.
 	if err := d.links.set(context.Background(), cfg); err != nil {
 		return err
@@ -71,11 +77,13 @@ func (d *Router) apply(next config.Config) error {
 	d.cfg = cfg
 	d.mu.Unlock()
 	d.setLevel(cfg.Log.Level)
+	d.logWarnings(trusted)
 	d.store.WithPolicy(func(p policy.Policy) { policy.Retune(p, cfg.Policy) })
 	if cfg.Store.DRAM.Size != old.Store.DRAM.Size { // else a size set by a command stays
 		err = d.store.SetCapacity(0, int64(cfg.Store.DRAM.Size))
 	}
 	return errors.Join(err,
+		d.manager.SetTrust(trusted.trust),
 		d.plane.Configure(cfg.VIP.Settings, vipd.Rules(cfg.Policy.PlaneRules()), key),
 		d.setStrategies(strategies(old), strategies(cfg)))
 }

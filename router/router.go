@@ -22,6 +22,7 @@ import (
 	"github.com/tierfwd/tierfwd/internal/status"
 	"github.com/tierfwd/tierfwd/internal/version"
 	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/router/internal/verify"
 )
 
 // Router is a running router. Its methods may run concurrently.
@@ -34,6 +35,7 @@ type Router struct {
 	plane        *plane
 	forwarder    *fw.Forwarder
 	manager      *mgmt.Manager
+	verifier     *verify.Verifier
 	links        *links
 	httpListener net.Listener
 	httpServer   *http.Server
@@ -78,6 +80,11 @@ func Start(cfg config.Config, logs io.Writer) (*Router, error) {
 }
 
 func (d *Router) start(ctx context.Context, cfg config.Config) (err error) {
+	trusted, err := loadCredentials(cfg.Security)
+	if err != nil {
+		return err
+	}
+	d.logWarnings(trusted)
 	// A second daemon started by mistake stops here, before it touches a disk.
 	if err = d.bindHTTP(cfg.HTTP); err != nil {
 		return err
@@ -88,7 +95,10 @@ func (d *Router) start(ctx context.Context, cfg config.Config) (err error) {
 	if err = d.openStore(cfg); err != nil {
 		return err
 	}
-	if err = d.startForwarder(cfg); err != nil {
+	if err = d.startForwarder(cfg, trusted); err != nil {
+		return err
+	}
+	if err = d.startVerifier(ctx, trusted); err != nil {
 		return err
 	}
 	d.links = &links{forwarder: d.forwarder, manager: d.manager, plane: d.plane, log: d.log}

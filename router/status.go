@@ -48,6 +48,7 @@ func (d *Router) counters() status.Snapshot {
 	s.Started, s.Uptime, s.Ready = f.Started, time.Since(f.Started).Seconds(), d.store.Ready()
 	s.Traffic, s.Forwarding = status.Traffic(f.Traffic), forwardingStatus(f)
 	_, s.Forwarding.Routes = d.manager.Routes(0)
+	s.Security = d.securityStatus()
 	s.Store, s.VIP, s.Neighbors = d.storeStatus(cfg.Store), vipStatus(v), d.neighbors(v)
 	return s
 }
@@ -167,6 +168,7 @@ func (d *Router) Explain(name ndn.Name) status.Explanation {
 	e := status.Explanation{
 		Object: objectStatus(o), Policy: d.config().Policy.Name, Strategy: decision.Strategy, Reason: decision.Reason, Hops: []status.Hop{},
 	}
+	e.Verification = d.verifier.Explain(name)
 	for _, h := range decision.Hops {
 		e.Prefix = decision.Prefix.String()
 		e.Hops = append(e.Hops, status.Hop{

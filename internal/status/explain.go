@@ -21,6 +21,8 @@ type Explanation struct {
 	Prefix   string `json:"prefix,omitempty"`
 	Hops     []Hop  `json:"hops"`
 	Reason   string `json:"reason"`
+	// Verification is nil unless the name is under a verified prefix.
+	Verification *Verification `json:"verification,omitempty"`
 }
 
 // Hop is a next hop as the strategy sees it.
@@ -49,6 +51,7 @@ func (e Explanation) Print(w io.Writer) error {
 	row("Stored", e.Object.place())
 	row("Score", fmt.Sprintf("%.4g under policy %s", e.Object.Score, e.Policy))
 	row("Why", cmp.Or(e.Object.Reason, "this policy gives no reasons"))
+	e.Verification.print(row)
 	var chosen []string
 	for _, h := range e.Hops {
 		if h.Chosen {

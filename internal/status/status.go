@@ -39,6 +39,7 @@ type Snapshot struct {
 	Store      Store      `json:"store"`
 	VIP        VIP        `json:"vip"`
 	Neighbors  []Neighbor `json:"neighbors"`
+	Security   Security   `json:"security"`
 
 	// Faces has the busiest faces, Routes the first routes by name, and Hottest
 	// the most requested objects.

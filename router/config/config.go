@@ -10,6 +10,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw"
+	"github.com/tierfwd/tierfwd/fw/mgmt"
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -37,6 +38,7 @@ type Config struct {
 	Routes     []Route             `yaml:"routes"`
 	Forwarding Forwarding          `yaml:"forwarding"`
 	Management Management          `yaml:"management"`
+	Security   Security            `yaml:"security"`
 	Limits     Limits              `yaml:"limits"`
 
 	// Extensions come from the program, not from the file.
@@ -263,6 +265,7 @@ func Default() Config {
 		Walk:       strategy.DefaultWalkConfig(),
 		Forwarding: Forwarding{UnsolicitedData: "drop-all"},
 		Management: Management{Readvertise: true},
+		Security:   Security{Propagate: Propagate{Cost: 15, Refresh: mgmt.DefaultPropagationRefresh, Timeout: mgmt.DefaultPropagationTimeout}},
 		Limits: Limits{
 			PITEntries: fw.DefaultMaxPITEntries, Faces: fw.DefaultMaxFaces, Routes: 100_000,
 			FaceQueue: fw.DefaultFaceQueue, TotalQueue: fw.DefaultTotalQueue,

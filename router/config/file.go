@@ -20,8 +20,9 @@ type Flags struct {
 	// File is the config file that the other flags override.
 	File                                 string
 	Socket, UDP, TCP, HTTP, DRAM, Policy string
+	PropagatePasswordFile                string
 	// Each list that is given replaces the file's.
-	Disks, Neighbors, Routes []string
+	Disks, Neighbors, Routes, PropagateKeys []string
 	// Extensions are those of the program.
 	Extensions Extensions
 }
@@ -47,8 +48,22 @@ func (f Flags) Load() (Config, error) {
 		if !hasSettings(doc) { // A reload would drop every route.
 			return c, textfile.Errorf(f.File, 0, `has no settings, as after a failed write; for the defaults, write "version: %d"`, Version)
 		}
-		c.tidy(filepath.Dir(f.File))
+		if key := c.Security.emptyTrust(doc.Has); key != "" {
+			return c, doc.Errorf(key, "it is empty, and so would restrict nothing; fill it in or remove it")
+		}
 	}
+	return f.override(c, doc)
+}
+
+// Override is [Flags.Load] for settings that the caller has read from f.File,
+// which is in some other format.
+func (f Flags) Override(c Config) (Config, error) {
+	c.Extensions = f.Extensions
+	return f.override(c, nil)
+}
+
+func (f Flags) override(c Config, doc *textfile.Document) (Config, error) {
+	c.tidy(filepath.Dir(f.File))
 	flagOf, err := f.apply(&c)
 	if err != nil {
 		return c, err
@@ -85,10 +100,14 @@ func (f Flags) apply(c *Config) (map[string]string, error) {
 		{"--tcp", "faces.tcp.listen", f.TCP, &c.Faces.TCP.Listen},
 		{"--http", "http.listen", f.HTTP, &c.HTTP.Listen},
 		{"--policy", "policy.name", f.Policy, &c.Policy.Name},
+		{"--propagate-password-file", "security.propagate.password_file", f.PropagatePasswordFile, &c.Security.Propagate.PasswordFile},
 	} {
 		if s.value != "" {
 			*s.target, flagOf[s.key] = s.value, s.flag
 		}
+	}
+	if len(f.PropagateKeys) > 0 {
+		c.Security.Propagate.Keys, flagOf["security.propagate.keys"] = f.PropagateKeys, "--propagate-key"
 	}
 	if f.DRAM != "" {
 		flagOf["store.dram.size"] = "--dram"
@@ -135,6 +154,7 @@ func (c *Config) tidy(dir string) {
 		c.Faces.Unix.Path = anchor(dir, strings.TrimPrefix(c.Faces.Unix.Path, "unix://"))
 	}
 	c.VIP.KeyFile = anchor(dir, c.VIP.KeyFile)
+	c.Security.tidy(dir)
 	if len(c.Store.Disks) == 1 && c.Store.Disks[0].Path == Off {
 		c.Store.Disks = nil
 	}

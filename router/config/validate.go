@@ -59,6 +59,7 @@ func (c Config) validate(place func(key string, err error) error) error {
 	k.section("walk", err)
 	k.links(c)
 	k.forwarding(c.Forwarding)
+	k.security(c)
 	k.limits(c)
 	return errors.Join(k.faults...)
 }

@@ -44,12 +44,13 @@ func (f File) Fetch(t testing.TB, conn *appconn.Conn) {
 	}
 }
 
-// Metrics returns the text of /metrics from a router that has a disk and a
-// neighbour, and so every series.
+// Metrics returns the text of /metrics from a router that has a disk, a
+// neighbour and a verified prefix, and so every series.
 func Metrics(t testing.TB) string {
 	t.Helper()
 	cfg := Config(t)
 	cfg.Neighbors = []config.Neighbor{{URI: "udp://" + Start(t, Config(t)).UDP}}
+	cfg.Security.Verify = []config.VerifiedPrefix{{Prefix: "/verified", Trust: config.Trust{Rules: "trust-anchor { type any }"}}}
 	return Start(t, cfg).Get(t, "/metrics")
 }
 

@@ -33,6 +33,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	e.process(s)
 	e.forwarding(s.Traffic, s.Forwarding)
 	e.store(s.Store)
+	e.security(s.Security)
 	e.vip(s.VIP)
 	for _, n := range s.Neighbors {
 		e.with("neighbor", n.URI).neighbor(n)

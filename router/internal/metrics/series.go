@@ -79,6 +79,15 @@ func (e emitter) disk(d status.Disk) {
 	emit(e, "disk_outages_total", "Times that the tier was taken offline.", d.Outages)
 }
 
+func (e emitter) security(s status.Security) {
+	emit(e, "commands_refused_total", "Commands whose signature was not accepted.", s.RefusedCommands)
+	for _, p := range s.Prefixes {
+		e := e.with("prefix", p.Prefix)
+		emit(e, "cs_verified_total", "Data that verified, and was offered to the store.", p.Verified)
+		e.byReason("cs_unverified_total", "Data that was forwarded and kept out of the store.", p.Refused)
+	}
+}
+
 func (e emitter) vip(v status.VIP) {
 	emit(e, "vip_neighbors", "Neighbours that are exchanging VIPs.", v.Alive)
 	emit(e, "vip_objects", "Objects with a VIP queue.", v.Objects)

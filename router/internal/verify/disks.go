@@ -67,8 +67,11 @@ func (b Basis) accepts(old Basis) bool {
 }
 
 // recordPath is beside a disk's file. A block device has it in the user's cache
-// folder, and none if there is no such folder.
+// folder, and none if there is no such folder. A tier without a path has none.
 func recordPath(disk string) string {
+	if disk == "" {
+		return ""
+	}
 	if resolved, err := filepath.EvalSymlinks(disk); err == nil {
 		disk = resolved
 	}
