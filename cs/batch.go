@@ -20,7 +20,7 @@ type Source struct {
 	LinkCost float64
 }
 
-// Batch is one goroutine's way into the store. It gathers counts, news for the
+// Batch is one goroutine's way into the store. It gathers counts, events for the
 // policy and pins on packets, and settles them all in Done. None of its methods
 // waits for a tier or for the keeper. The bytes that they return are valid until
 // Done.
@@ -33,14 +33,16 @@ type Batch struct {
 
 	pins       []*slab.Cell
 	stash      slab.Stash
-	trails     []byte
-	news       news
+	scratch    []byte // trails and names
+	slots      []slot // of a read
+	events     eventBatch
 	served     []served // by tier
 	misses     uint64
 	stagedHits uint64
 	held       int64
 
-	// mustWake: the keeper had nothing to do before this batch's news.
+	// mustWake: the keeper had nothing to do before this batch's events, or memory
+	// is short.
 	mustWake bool
 
 	// last spares ristretto a lookup for each packet of an object.
@@ -59,7 +61,7 @@ func (s *Store) NewBatch() *Batch {
 	return &Batch{s: s, served: make([]served, len(s.tiers))}
 }
 
-// Publish queues the batch's news for the policy, and adds up its counts. Call it
+// Publish queues the batch's events for the policy, and adds up its counts. Call it
 // before sending any packet: the Data for an Interest may come back to another
 // batch at once, and the policy must hear of the request first.
 func (b *Batch) Publish() {
@@ -71,10 +73,10 @@ func (b *Batch) Publish() {
 	flush(&s.misses, &b.misses)
 	flush(&s.stagedHits, &b.stagedHits)
 	if b.held != 0 {
-		s.held.Add(b.held)
-		b.held = 0
+		s.budget.held.Add(b.held)
+		b.held, b.mustWake = 0, b.mustWake || s.budget.short()
 	}
-	if len(b.news.events) > 0 && s.enqueue(&b.news) {
+	if len(b.events.list) > 0 && s.enqueue(&b.events) {
 		b.mustWake = true
 	}
 }
@@ -90,7 +92,7 @@ func flush(total *atomic.Uint64, count *uint64) {
 func (b *Batch) Done() {
 	b.s.arena.Release(b.pins...)
 	b.stash.Return(b.s.arena)
-	b.pins, b.trails = b.pins[:0], b.trails[:0]
+	b.pins, b.scratch = b.pins[:0], b.scratch[:0]
 	b.Publish()
 	b.wake()
 }
@@ -109,7 +111,7 @@ func (b *Batch) begin(now time.Time) {
 	if now != b.now {
 		b.now, b.uptime, b.wall = now, now.Sub(b.s.start), now.UnixNano()
 	}
-	if len(b.news.events) >= 128 || b.held >= 1<<20 {
+	if len(b.events.list) >= 128 || b.held >= 1<<20 {
 		b.Publish()
 		b.wake()
 	}
@@ -129,25 +131,24 @@ func (b *Batch) bodyOf(o *object) *body {
 // keeper look at it afterwards.
 func (b *Batch) activate(sh *shard, o *object) {
 	o.touched = b.uptime
-	if !o.active {
-		o.active = true
-		b.news.add(event{kind: activated, ref: sh.issue(o)})
+	if !o.state.inUse() {
+		b.events.add(event{kind: activated, ref: sh.enter(o, active)})
 	}
 }
 
 // complete tells the keeper that an object need not wait for more use.
 func (b *Batch) complete(sh *shard, o *object) {
 	o.touched = b.uptime
-	if !o.complete {
-		o.active, o.complete = true, true
-		b.news.add(event{kind: completed, ref: sh.issue(o)})
+	if o.state != due {
+		b.events.add(event{kind: completed, ref: sh.enter(o, due)})
 	}
 }
 
 func (b *Batch) encode(t *policy.Trail) []byte {
-	start := len(b.trails)
-	if b.trails = t.Append(b.trails); len(b.trails) == start {
+	start := len(b.scratch)
+	b.scratch = t.Append(b.scratch)
+	if len(b.scratch) == start {
 		return nil
 	}
-	return b.trails[start:len(b.trails):len(b.trails)]
+	return b.scratch[start:len(b.scratch):len(b.scratch)]
 }

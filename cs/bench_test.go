@@ -69,7 +69,7 @@ func (t *traffic) packetsIn(bytes int64) int {
 func (t *traffic) forward(s *Store, first, count int) {
 	b := s.NewBatch()
 	for n := first; n < first+count; {
-		for s.held.Load() > s.limit.Load()-s.cfg.Borrow/2 || s.inbox.backlog() > maxEvents/4 {
+		for s.budget.short() || s.inbox.backlog() > maxEvents/4 {
 			time.Sleep(100 * time.Microsecond)
 		}
 		for now, end := time.Now(), min(n+batchSize, first+count); n < end; n++ {
@@ -86,7 +86,7 @@ func (t *traffic) forward(s *Store, first, count int) {
 func (in *inbox) backlog() int {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return len(in.news.events)
+	return len(in.waiting.list)
 }
 
 // realStore runs the default policy over DRAM and, if it has a size, a real disk.
@@ -177,7 +177,7 @@ func BenchmarkDiskHit(b *testing.B) {
 	s, t := realStore(b, dram, 1<<30), newTraffic(shape{128, 8000})
 	packets := t.packetsIn(30 * dram)
 	t.forward(s, 0, packets)
-	for s.tiers[1].writeBacklog.Load() > 0 {
+	for s.tiers[1].queuedBytes.Load() > 0 {
 		time.Sleep(10 * time.Millisecond)
 	}
 	window := make(chan struct{}, batchSize)

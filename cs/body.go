@@ -23,13 +23,18 @@ type slot struct {
 	// freshUntil is wall time in nanoseconds, or 0 if the packet was never fresh.
 	freshUntil int64
 	offset     uint16
+	// length is the cell's, which saves fetching it.
+	length uint16
 	// from is the tier that the packet was read from, or 0 if it arrived.
-	from int8
-	// refreshed: a slow tier has the same bytes, but as stale.
-	refreshed bool
-	// ahead: a reader that gets here is due the next read-ahead.
-	ahead bool
+	from   int8
+	repeat repeat
+	// unread: it was read for a reader, and no Interest has had it yet.
+	unread bool
+	// prefetchNext: a reader that gets here is due the next read-ahead.
+	prefetchNext bool
 }
+
+func (p *slot) size() int32 { return packetSize(int(p.length)) }
 
 // search returns where a packet is, or would go.
 func (b *body) search(offset uint16) (int, bool) {
@@ -51,15 +56,6 @@ func (b *body) find(offset uint16) *slot {
 		}
 	}
 	return nil
-}
-
-// take removes a packet that is there, and returns its cell.
-func (b *body) take(offset uint16) *slab.Cell {
-	i, _ := b.search(offset)
-	cell := b.slots[i].cell
-	b.slots = slices.Delete(b.slots, i, i+1)
-	b.bytes -= int64(packetSize(cell.Len()))
-	return cell
 }
 
 // bodyPool recycles bodies by their capacity, which is a power of two up to
@@ -94,5 +90,5 @@ func (bp *bodyPool) insert(b *body, p slot) {
 	}
 	i, _ := b.search(p.offset)
 	b.slots = slices.Insert(b.slots, i, p)
-	b.bytes += int64(packetSize(p.cell.Len()))
+	b.bytes += int64(p.size())
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"math"
 	"time"
 
@@ -36,6 +37,9 @@ type Config struct {
 	Borrow int64
 	// ReadTimeout bounds the wait of an Interest for a tier: two seconds.
 	ReadTimeout time.Duration
+
+	// Logger is told when a tier cannot be used in full. By default nothing is logged.
+	Logger *slog.Logger
 
 	// OnRequest is told of each request that enters the network here, off the
 	// packet path and before the policy is. name is valid during the call only,
@@ -77,6 +81,7 @@ func (c Config) withDefaults() Config {
 	c.ObjectSize = cmp.Or(c.ObjectSize, 1<<20)
 	c.Borrow = cmp.Or(c.Borrow, 64<<20)
 	c.ReadTimeout = cmp.Or(c.ReadTimeout, 2*time.Second)
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	return c
 }
 

@@ -47,6 +47,9 @@ func (q *emulatedQueue) occupy(now time.Duration, bytes int64, rate float64) {
 // emulateMove charges a read to the tier that an object leaves, and a write to the
 // one that it enters.
 func (s *Store) emulateMove(now time.Duration, m policy.Move) {
+	if !s.emulated {
+		return
+	}
 	if m.From != policy.Nowhere {
 		t := s.tiers[m.From]
 		t.emulated.occupy(now, m.Size, t.EmulateReadRate)
@@ -55,6 +58,20 @@ func (s *Store) emulateMove(now time.Duration, m policy.Move) {
 		t := s.tiers[m.To]
 		t.emulated.occupy(now, m.Size, t.EmulateWriteRate)
 	}
+}
+
+// parkEmulated makes a hit in memory wait, if the tier that it counts for is
+// emulated. It corrects that tier for an object that is on its way to one.
+func (b *Batch) parkEmulated(sh *shard, o *object, p *slot, q *query, tier *int8, hit *Hit) bool {
+	if o.tier != policy.Nowhere && b.s.tiers[o.tier].EmulateReadRate > 0 {
+		*tier = o.tier
+	}
+	t := b.s.tiers[*tier]
+	if t.EmulateReadRate == 0 || q.source == nil {
+		return false
+	}
+	b.park(sh, o, q, t, int(p.length), hit)
+	return true
 }
 
 // delay queues a waiter for its tier, unless it would wait past the time-out.

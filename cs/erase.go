@@ -32,7 +32,7 @@ func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool, err er
 	}
 	var a address
 	digest := a.parse(prefix, uint64(s.cfg.SegmentsPerObject))
-	if v := s.overtaken.Load(); v != nil {
+	if v := s.changedDuringRecovery.Load(); v != nil {
 		v.addKey(a.key)
 		v.addPrefix(prefix)
 		err = errors.New("a tier is still being recovered, and has the erased Data again if the router stops before then")
@@ -92,17 +92,23 @@ func (e *erasure) eraseExact(a *address, digest []byte) {
 func (e *erasure) eraseUnder(sh *shard, prefix ndn.Name) {
 	for done := false; !done && !e.more; {
 		sh.mu.Lock()
-		var o *object
-		sh.ascend(prefix, func(next *object) bool {
-			if next.name.HasPrefix(prefix) && len(next.name) > len(prefix) && next.packets > 0 {
-				o = next
+		var key policy.Key
+		done = true
+		sh.ascendUnder(prefix, prefix, func(o *object, _ int) bool {
+			if done && len(o.name) > len(prefix) && o.packets > 0 {
+				key, done = o.key, false
 			}
-			return o == nil && next.name.HasPrefix(prefix)
+			return done
 		})
-		if done = o == nil; !done {
+		if !done {
+			o := sh.get(key)
+			held := e.s.count(o)
 			var all []uint16
-			e.s.eachPacket(o, func(offset uint16, _ int) { all = append(all, offset) })
-			slices.Sort(all)
+			for offset := uint16(0); len(all) < int(o.packets); offset++ {
+				if held.has(offset) {
+					all = append(all, offset)
+				}
+			}
 			e.erasePackets(sh, o, all)
 		}
 		sh.mu.Unlock()
@@ -131,7 +137,7 @@ func (e *erasure) erasePackets(sh *shard, o *object, doomed []uint16) {
 			for _, offset := range doomed {
 				s.discard(sh, o, offset)
 			}
-			s.tell(event{kind: changed, ref: ref{key: o.key}})
+			s.tell(event{kind: completed, ref: sh.enter(o, due)})
 		}
 	}
 }
@@ -141,38 +147,16 @@ func (e *erasure) erasePackets(sh *shard, o *object, doomed []uint16) {
 // has the name, or nil.
 func (s *Store) load(sh *shard, o *object, wanted ...uint16) *object {
 	key, name := o.key, o.name.Clone()
-	// A read of nothing keeps the body in memory, and the object from being reused.
-	hold := &read{key: key, object: o, next: o.reads}
-	o.reads = hold
-	defer hold.unlink()
-	for deadline := time.Now().Add(eraseTimeout); !o.removed && s.startLoading(o, wanted) && time.Now().Before(deadline); {
+	pin := o.pin()
+	holdsWanted := func(e *extent) bool { return slices.ContainsFunc(wanted, e.has) }
+	for deadline := time.Now().Add(eraseTimeout); o.state != removed && s.startLoading(o, holdsWanted, always) == loading && time.Now().Before(deadline); {
 		sh.mu.Unlock()
 		time.Sleep(time.Millisecond)
 		sh.mu.Lock()
 	}
-	return sh.named(key, name)
-}
-
-func (sh *shard) named(key policy.Key, name ndn.Name) *object {
-	if o := sh.objects[key]; o != nil && o.name.Equal(name) {
+	pin.unlink(sh)
+	if o = sh.get(key); o != nil && o.name.Equal(name) {
 		return o
 	}
 	return nil
-}
-
-// startLoading reports whether any reads are under way for load.
-func (s *Store) startLoading(o *object, wanted []uint16) (waiting bool) {
-	body := s.bodyOf(o)
-	for i := range o.extents {
-		e := &o.extents[i]
-		if !slices.ContainsFunc(wanted, e.has) {
-			continue
-		}
-		for at := range e.meta.len() {
-			if o.needsRead(body, e, at) {
-				waiting = o.reading(e.meta.offset(at)) != nil || s.startRead(o, e, at, maxRead) != nil || waiting
-			}
-		}
-	}
-	return waiting
 }

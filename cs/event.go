@@ -11,16 +11,18 @@ type eventKind uint8
 const (
 	// requested: a reader asked for the key. value is the object's size.
 	requested eventKind = iota
-	// activated: the ref is in use.
+	// activated: the ref is active.
 	activated
-	// completed: the ref has arrived whole, or has been read to its end.
+	// completed: the ref is due.
 	completed
 	// changed: a read, a write or an erasure has changed the key's object.
 	changed
 	// lost: the tier has dropped a record of the key. value is its id.
 	lost
-	// approached: a reader is about to come to the key.
-	approached
+	// prefetchNext: a reader is about to come to the key.
+	prefetchNext
+	// reused: the key's object is in a memory tier only, and has had a hit.
+	reused
 	// moved: the policy has moves waiting.
 	moved
 )
@@ -29,27 +31,27 @@ const (
 type event struct {
 	ref
 	value uint64
-	// nameSize is a request's share of news.names.
+	// nameSize is a request's share of eventBatch.names.
 	nameSize       uint32
 	kind           eventKind
 	tier           int8
 	neighbor, walk bool
 }
 
-// news is a sequence of events.
-type news struct {
-	events []event
-	names  []byte
+// eventBatch is a sequence of events.
+type eventBatch struct {
+	list  []event
+	names []byte
 }
 
-func (n *news) add(e event) { n.events = append(n.events, e) }
+func (n *eventBatch) add(e event) { n.list = append(n.list, e) }
 
-func (n *news) addRequest(e event, name ndn.Name) {
+func (n *eventBatch) addRequest(e event, name ndn.Name) {
 	e.nameSize = uint32(len(name))
-	n.events, n.names = append(n.events, e), append(n.names, name...)
+	n.list, n.names = append(n.list, e), append(n.names, name...)
 }
 
-func (n *news) reset() { n.events, n.names = n.events[:0], n.names[:0] }
+func (n *eventBatch) reset() { n.list, n.names = n.list[:0], n.names[:0] }
 
 // The inbox drops requests and hints past these limits. Each other event stands
 // for memory or for a record, and so is bounded by those.
@@ -58,35 +60,35 @@ const (
 	maxNameBytes = 4 << 20
 )
 
-// inbox carries news to the keeper, in order.
+// inbox carries events to the keeper, in order.
 type inbox struct {
-	wake chan struct{}
-	mu   sync.Mutex
-	news news
+	wake    chan struct{}
+	mu      sync.Mutex
+	waiting eventBatch
 }
 
-// post hands news to the keeper, and empties it.
-func (s *Store) post(n *news) {
-	if s.enqueue(n) {
+// post hands events to the keeper, and empties the batch.
+func (s *Store) post(n *eventBatch) {
+	if len(n.list) > 0 && s.enqueue(n) {
 		signal(s.inbox.wake)
 	}
 }
 
 // enqueue is post, but reports whether the keeper needs waking instead.
-func (s *Store) enqueue(n *news) (idle bool) {
+func (s *Store) enqueue(n *eventBatch) (idle bool) {
 	in := &s.inbox
 	in.mu.Lock()
-	idle = len(in.news.events) == 0
-	if len(in.news.events) < maxEvents && len(in.news.names) < maxNameBytes {
-		in.news.events, in.news.names = append(in.news.events, n.events...), append(in.news.names, n.names...)
+	idle = len(in.waiting.list) == 0
+	if len(in.waiting.list) < maxEvents && len(in.waiting.names) < maxNameBytes {
+		in.waiting.list, in.waiting.names = append(in.waiting.list, n.list...), append(in.waiting.names, n.names...)
 	} else {
-		for _, e := range n.events {
+		for _, e := range n.list {
 			switch e.kind {
 			case requested:
 				s.drop(policyBusy)
-			case approached, moved:
+			case prefetchNext, moved:
 			default:
-				in.news.add(e)
+				in.waiting.add(e)
 			}
 		}
 	}
@@ -96,12 +98,12 @@ func (s *Store) enqueue(n *news) (idle bool) {
 }
 
 // tell posts one event.
-func (s *Store) tell(e event) { s.post(&news{events: []event{e}}) }
+func (s *Store) tell(e event) { s.post(&eventBatch{list: []event{e}}) }
 
-// take swaps the waiting news for n, which is emptied first.
-func (in *inbox) take(n *news) {
+// take swaps the waiting events for n, which is emptied first.
+func (in *inbox) take(n *eventBatch) {
 	n.reset()
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.news, *n = *n, in.news
+	in.waiting, *n = *n, in.waiting
 }

@@ -2,7 +2,6 @@ package cs
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"time"
 
@@ -53,13 +52,19 @@ func (s *Store) Explain(name ndn.Name) Object {
 func (s *Store) newestVersion(name ndn.Name) ndn.Name {
 	newest, depth := name, name.Len()
 	past := name.Append(ndn.Component{Type: ndn.TypeVersion + 1})
+	consider := func(held ndn.Name) {
+		if held.HasPrefix(name) && held.At(depth).Type == ndn.TypeVersion && held.Compare(newest) > 0 {
+			newest = held.Prefix(depth + 1).Clone()
+		}
+	}
 	s.eachShard(func(sh *shard) {
 		sh.ordered.Descend(&object{name: past}, func(o *object) bool {
-			if o.name.HasPrefix(name) && o.name.At(depth).Type == ndn.TypeVersion && o.name.Compare(newest) > 0 {
-				newest = o.name.Prefix(depth + 1).Clone()
-			}
+			consider(o.name)
 			return false
 		})
+		if held, ok := sh.packed.Floor(past); ok {
+			consider(held)
+		}
 	})
 	return newest
 }
@@ -67,8 +72,8 @@ func (s *Store) newestVersion(name ndn.Name) ndn.Name {
 // describeFirst describes the first object under a prefix, if there is one.
 func (s *Store) describeFirst(prefix ndn.Name, d *Object) {
 	s.eachShard(func(sh *shard) {
-		sh.ascend(prefix, func(o *object) bool {
-			if o.name.HasPrefix(prefix) && (d.Packets == 0 || o.name.Compare(d.Name) < 0) {
+		sh.ascendUnder(prefix, prefix, func(o *object, _ int) bool {
+			if d.Packets == 0 || o.name.Compare(d.Name) < 0 {
 				*d = s.describe(o)
 			}
 			return false
@@ -82,7 +87,7 @@ func (s *Store) Hottest(n int) []Object {
 	var all []Object
 	s.eachShard(func(sh *shard) {
 		for _, c := range sh.hottest {
-			if o := sh.objects[c.key]; o != nil && o.heat > 0 {
+			if o := sh.get(c.key); o != nil && o.heat > 0 {
 				all = append(all, s.describe(o))
 			}
 		}
@@ -101,7 +106,9 @@ func (s *Store) describe(o *object) Object {
 		d.Tier = s.tiers[o.tier].Name
 	}
 	now := time.Now().UnixNano()
-	d.Fresh = slices.ContainsFunc(o.extents, func(e extent) bool { return e.meta.freshUntil() > now })
+	d.Fresh = slices.ContainsFunc(o.extents, func(e extent) bool {
+		return e.freshUntil > now || e.renewal != nil && slices.ContainsFunc(e.renewal.runs, func(r freshRun) bool { return r.until > now })
+	})
 	if b := s.bodyOf(o); b != nil && !d.Fresh {
 		d.Fresh = slices.ContainsFunc(b.slots, func(p slot) bool { return p.freshUntil > now })
 	}
@@ -114,42 +121,5 @@ func (s *Store) explain(d *Object) {
 	defer h.mu.Unlock()
 	if e, ok := h.policy.(policy.Explainer); ok && !h.closed {
 		d.Explanation = e.Explain(h.now, policy.Object{Key: d.Key, Size: cmp.Or(d.Size, s.cfg.ObjectSize)})
-	}
-}
-
-// heat is a count that halves every halfLife. It is kept as its logarithm at the
-// store's start, plus one, so that heats compare without the time and zero is none.
-type heat float64
-
-const halfLife = time.Minute
-
-func (h heat) at(now time.Duration) float64 {
-	if h == 0 {
-		return 0
-	}
-	return math.Exp2(float64(h) - 1 - float64(now)/float64(halfLife))
-}
-
-// hottest is the most requested objects of a shard, some perhaps gone since.
-type hottest [32]struct {
-	key  policy.Key
-	heat heat
-}
-
-// note counts a request for an object.
-func (hs *hottest) note(o *object, now time.Duration) {
-	o.heat = heat(math.Log2(o.heat.at(now)+1) + 1 + float64(now)/float64(halfLife))
-	coldest := &hs[0]
-	for i := range hs {
-		if hs[i].key == o.key {
-			hs[i].heat = o.heat
-			return
-		}
-		if hs[i].heat < coldest.heat {
-			coldest = &hs[i]
-		}
-	}
-	if o.heat > coldest.heat {
-		coldest.key, coldest.heat = o.key, o.heat
 	}
 }

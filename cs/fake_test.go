@@ -32,6 +32,8 @@ type fakeTier struct {
 	durable       map[tiers.RecordID]tiers.Record
 	log           []change
 	reads, writes int
+	// dataWritten and dataRead count Data packets.
+	dataWritten, dataRead int
 }
 
 // change is a write, or a deletion if the record has no packets.
@@ -95,6 +97,11 @@ func (f *fakeTier) counts() (reads, writes int) {
 	return reads, writes
 }
 
+func (f *fakeTier) packetsWritten() (n int) {
+	f.locked(func() { n = f.dataWritten })
+	return n
+}
+
 // lose drops a record as a real tier does, for room or for damage.
 func (f *fakeTier) lose(id tiers.RecordID) {
 	f.Delete(id)
@@ -141,13 +148,16 @@ func (f *fakeTier) Write(r tiers.Record) (tiers.RecordID, error) {
 	}
 	f.last++
 	f.writes++
+	if r.Meta[0] == metaVersion {
+		f.dataWritten += len(r.Packets)
+	}
 	f.records[f.last], f.log = r, append(f.log, change{f.last, r})
 	return f.last, nil
 }
 
 func (f *fakeTier) Read(id tiers.RecordID, first, count int, buf []byte, dst []tiers.Packet) ([]tiers.Packet, error) {
 	var r tiers.Record
-	f.locked(func() { r = f.records[id]; f.reads++ })
+	f.locked(func() { r = f.records[id]; f.reads++; f.dataRead += count })
 	f.wait(&f.readGate)
 	switch {
 	case !f.Online():

@@ -7,13 +7,9 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
-const (
-	// readAhead is how far reads keep ahead of a reader.
-	readAhead = 1 << 20
-	// minDivertQueue is the shortest real queue for which a read is diverted. A
-	// shorter one is gone before its estimate means anything.
-	minDivertQueue = 5 * time.Millisecond
-)
+// minDivertQueue is the shortest real queue for which a read is diverted. A
+// shorter one is gone before its estimate means anything.
+const minDivertQueue = 5 * time.Millisecond
 
 // parked is a packet that an Interest must wait for.
 type parked struct {
@@ -31,12 +27,12 @@ type parked struct {
 }
 
 func (b *Batch) park(sh *shard, o *object, q *query, t *tier, wireSize int, hit *Hit) {
-	r, begins := b.countHit(sh, o, q)
+	r := b.countHit(sh, o, q)
 	hit.State, hit.Object = OnDisk, o.key
 	b.parked = parked{
 		key: o.key, offset: q.offset, sequential: q.offset == 0 || r.high-r.low > 0 && uint32(r.high-r.low) < 2*r.interests,
 		tier: t, placed: o.tier, wireSize: wireSize,
-		face: q.source.Face, segmented: q.segmented, begins: begins, diverted: r.diverted,
+		face: q.source.Face, segmented: q.segmented, begins: q.began, diverted: r.diverted,
 	}
 }
 
@@ -105,100 +101,41 @@ func (b *Batch) await(p *parked, waiter uint64) (held *read, ok bool) {
 	s := b.s
 	sh := s.lock(p.key)
 	defer sh.mu.Unlock()
-	o := sh.objects[p.key]
+	o := sh.get(p.key)
 	if o == nil {
 		return nil, false
 	}
 	if b.bodyOf(o).find(p.offset) != nil {
-		o.reads = &read{key: o.key, object: o, waiters: []uint64{waiter}, next: o.reads}
-		return o.reads, true
+		return o.pin(waiter), true
 	}
 	r := o.reading(p.offset)
 	if r == nil {
-		e, at := o.locate(p.offset)
-		if e == nil {
-			return nil, false
-		}
-		if s.held.Load() > s.limit.Load() {
-			s.drop(memoryFull)
-			return nil, false
-		}
-		size := loneRead
-		if p.sequential {
-			size = maxRead
-		}
-		if r = s.startRead(o, e, at, size); r == nil {
-			return nil, false
-		}
-		if r.ahead = true; p.sequential {
-			b.readAhead(o, p.offset)
-		}
+		r = b.readForReader(o, p)
+	}
+	if r == nil {
+		return nil, false
 	}
 	r.waiters = append(r.waiters, waiter)
 	return nil, true
 }
 
-// followReader keeps reads ahead of an Interest that a slow tier's packet has
-// answered, and lets the object go after its last packet.
-func (b *Batch) followReader(sh *shard, o *object, p *slot) {
-	o.touched = b.uptime
-	offset := p.offset
-	// A reader that did not come by way of the packet before may want only this one.
-	if p.ahead && (offset == 0 || o.body.find(offset-1) != nil) {
-		p.ahead = false
-		b.readAhead(o, offset)
+// readForReader starts the read of a packet, and of what is likely to follow it.
+func (b *Batch) readForReader(o *object, p *parked) *read {
+	s := b.s
+	e, at := o.locate(p.offset)
+	if e == nil {
+		return nil
 	}
-	if slots := o.body.slots; o.active && len(slots) == int(o.packets) && offset == slots[len(slots)-1].offset {
-		b.complete(sh, o)
+	if !s.budget.hasRoom(0) {
+		s.drop(memoryFull)
+		return nil
 	}
-}
-
-func (b *Batch) readAhead(o *object, from uint16) {
-	run := uint64(b.s.cfg.SegmentsPerObject)
-	if b.s.readFrom(o, from) && o.segmented() && uint64(o.packets) == run {
-		b.news.add(event{kind: approached, ref: ref{key: following(o.key, o.first, run)}})
+	if !p.sequential {
+		return s.startRead(o, e, at, loneRead, forLoneReader)
 	}
-}
-
-// prefetch starts on an object that a reader is about to come to.
-func (k *keeper) prefetch(_ *shard, o *object) {
-	if len(o.extents) > 0 && o.generation == 0 {
-		k.s.readFrom(o, 0)
+	r := s.startRead(o, e, at, s.budget.readSize(s.budget.window(int64(o.used))), forSequentialReader)
+	if r != nil {
+		b.readAhead(o, p.offset)
 	}
-}
-
-// readFrom starts the reads for the packets within readAhead of an offset, and
-// reports whether the object ends sooner.
-func (s *Store) readFrom(o *object, from uint16) (ended bool) {
-	body, last, distance := s.bodyOf(o), uint16(0), 0
-	for _, e := range o.extents {
-		last = max(last, e.meta.offset(e.meta.len()-1))
-	}
-	for offset := from; offset <= last; offset++ {
-		e, at := o.locate(offset)
-		if e == nil {
-			continue
-		}
-		if distance += e.meta.wireSize(at); distance > readAhead {
-			return false
-		}
-		if body.find(offset) != nil || o.reading(offset) != nil {
-			continue
-		}
-		if !s.mayReadAhead(s.tiers[e.tier]) {
-			return false
-		}
-		r := s.startRead(o, e, at, maxRead)
-		if r == nil {
-			return false
-		}
-		r.ahead = true
-	}
-	return true
-}
-
-// mayReadAhead keeps reads that no Interest waits for from crowding out the rest,
-// in the tier's queue or in memory.
-func (s *Store) mayReadAhead(t *tier) bool {
-	return len(t.reads) < readers && s.held.Load() < s.limit.Load()-s.cfg.Borrow/2
+	return r
 }

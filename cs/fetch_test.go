@@ -150,7 +150,7 @@ func TestLaggingDiskBorrowsMemoryUpToALimit(t *testing.T) {
 		f := file("/f", 1024, 8000)
 		for i := range f {
 			if r.insert(f[i]); i%8 == 0 {
-				time.Sleep(rest)
+				time.Sleep(roundPause)
 			}
 		}
 		r.settle()
@@ -241,10 +241,9 @@ func TestReadIsDivertedWholeWhenTheNetworkIsQuicker(t *testing.T) {
 		network = 0 // no route any more
 		r.wantHits(f[2])
 
-		_, writes := r.disk.counts()
+		written := r.disk.packetsWritten()
 		r.store(f...)
-		_, after := r.disk.counts()
-		equal(r, "writes after the same Data came again", after, writes)
+		equal(r, "packets written after the same Data came again", r.disk.packetsWritten(), written)
 	}, emulated(f[0]), func(r *rig) { r.cfg.ResponseTime = func(ndn.Name) time.Duration { return network } })
 }
 

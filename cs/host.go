@@ -4,6 +4,7 @@ import (
 	"io"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -16,6 +17,9 @@ type host struct {
 	keepsNothing bool
 	diverter     policy.Diverter // or nil
 
+	_ cacheLine
+	// busy: the packet path has given up waiting, and no call has ended since.
+	busy   atomic.Bool
 	mu     sync.Mutex
 	policy policy.Policy
 	ledger *policy.Cache
@@ -32,7 +36,7 @@ type tierCounts struct{ admissions, evictions uint64 }
 func (h *host) init(s *Store) error {
 	levels := make([]policy.Tier, len(s.tiers))
 	for i := range levels {
-		levels[i] = s.level(i, 0)
+		levels[i] = s.level(s.tiers[i], 0, 0, 0)
 	}
 	h.ledger, h.counts = policy.NewCache(levels, s.cfg.ObjectSize), make([]tierCounts, len(levels))
 	var err error
@@ -44,20 +48,6 @@ func (h *host) init(s *Store) error {
 	return nil
 }
 
-// level is a tier as the policy should see it, less any share for staging.
-func (s *Store) level(i int, used int64) policy.Tier {
-	level := s.tiers[i].current(used)
-	if i == 0 {
-		staging := s.cfg.Staging
-		if staging == 0 {
-			staging = level.Capacity / 16
-			level.Capacity -= staging
-		}
-		s.staging.Store(staging)
-	}
-	return level
-}
-
 // enter begins a call of the policy. now is a recent reading of the store's
 // clock; the policy never sees it go back.
 func (h *host) enter(now time.Duration) {
@@ -65,26 +55,38 @@ func (h *host) enter(now time.Duration) {
 	h.now = max(h.now, now)
 }
 
-// tryEnter is enter for the packet path. It outlasts a few calls of the policy,
-// but gives up on a long one.
+// tryEnter is enter for the packet path. It outlasts a few calls of the policy.
+// It gives up on a long one, and until that ends does not wait again.
 func (h *host) tryEnter(now time.Duration) bool {
-	for range 2000 {
-		if h.mu.TryLock() {
-			if h.closed {
-				h.mu.Unlock()
-				return false
-			}
-			h.now = max(h.now, now)
-			return true
+	const maxTries = 500
+	for tries := 0; !h.mu.TryLock(); tries++ {
+		if tries == maxTries || h.busy.Load() {
+			h.busy.Store(true)
+			return false
 		}
 		runtime.Gosched()
 	}
-	return false
+	h.busy.Store(false)
+	if h.closed {
+		h.mu.Unlock()
+		return false
+	}
+	h.now = max(h.now, now)
+	return true
 }
 
 // leave ends a call, and reports whether moves are waiting for the keeper.
 func (h *host) leave() bool {
 	defer h.mu.Unlock()
+	h.settle()
+	return len(h.moves) > 0
+}
+
+// settle must follow each call of the policy, under the lock.
+func (h *host) settle() {
+	if h.busy.Load() {
+		h.busy.Store(false)
+	}
 	known := len(h.moves)
 	h.moves = h.ledger.Settle(h.now, h.policy, h.moves)
 	for _, m := range h.moves[known:] {
@@ -95,14 +97,12 @@ func (h *host) leave() bool {
 			h.counts[m.To].admissions++
 		}
 	}
-	return len(h.moves) > 0
 }
 
 // request must be called between enter and leave.
 func (h *host) request(r policy.Request) policy.Trail {
 	h.requests++
-	_, r.Tier = h.ledger.Find(r.Key)
-	return h.policy.Request(h.now, r)
+	return h.ledger.Request(h.now, h.policy, r)
 }
 
 // offer puts an arrival to the policy, or corrects its size if it is placed
@@ -112,7 +112,7 @@ func (h *host) offer(a policy.Arrival) policy.Trail {
 		h.ledger.Resize(a.Object)
 		return policy.Trail{}
 	}
-	return h.policy.Offer(h.now, a)
+	return h.ledger.Offer(h.now, h.policy, a)
 }
 
 // tierOf must be called under the lock.
@@ -123,6 +123,38 @@ func (h *host) tierOf(key policy.Key) int8 {
 
 // used must be called under the lock.
 func (h *host) used(tier int) int64 { return h.ledger.Tiers()[tier].Capacity - h.ledger.Free(tier) }
+
+// contents is what the policy has placed in a tier.
+func (h *host) contents(tier int) (bytes int64, objects int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.used(tier), h.ledger.Len(tier)
+}
+
+// usedMemory is what the policy has placed in the memory tiers.
+func (h *host) usedMemory(all []*tier) (bytes int64) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for i, t := range all {
+		if t.Slow == nil {
+			bytes += h.used(i)
+		}
+	}
+	return bytes
+}
+
+// resize corrects an object's size, and returns the tier that it then has.
+func (h *host) resize(now time.Duration, o policy.Object) int8 {
+	h.enter(now)
+	defer h.mu.Unlock()
+	known, tier := h.ledger.Find(o.Key)
+	if tier == policy.Nowhere || known.Size == o.Size {
+		return int8(tier)
+	}
+	h.ledger.Resize(o)
+	h.settle()
+	return h.tierOf(o.Key)
+}
 
 func (h *host) capacity(tier int) int64 {
 	h.mu.Lock()

@@ -24,17 +24,17 @@ func (b *Batch) Insert(now time.Time, d *ndn.Data, from *Source) (trail []byte) 
 		return nil
 	}
 	// The copy is made before the lock is taken.
-	p := slot{cell: b.copyIn(d.Wire), offset: a.offset}
+	p := slot{cell: b.copyIn(d.Wire), length: uint16(len(d.Wire)), offset: a.offset}
 	if d.Freshness > 0 {
 		p.freshUntil = b.wall + min(int64(d.Freshness), math.MaxInt64-max(b.wall, 0))
 	}
 
 	sh := s.lock(a.key)
 	defer sh.mu.Unlock()
-	if v := s.overtaken.Load(); v != nil {
+	if v := s.changedDuringRecovery.Load(); v != nil {
 		v.addKey(a.key)
 	}
-	o := sh.objects[a.key]
+	o := sh.get(a.key)
 	if sh.closed || o != nil && !a.in(o) {
 		s.drop(unstorable)
 		s.release(p.cell)
@@ -64,14 +64,14 @@ func (b *Batch) Insert(now time.Time, d *ndn.Data, from *Source) (trail []byte) 
 	if !s.host.usesTrails || known {
 		return nil
 	}
-	if o.trails == nil {
-		size := ObjectSize(len(o.name), packets, len(d.Wire))
-		if !sure {
-			size = max(min(size, s.cfg.ObjectSize), o.size())
-		}
-		b.decideArrival(sh, o, &a, size, from)
+	if o.trails != nil {
+		return b.encode(&o.trails.onward)
 	}
-	return b.encode(&o.trails.onward)
+	size := ObjectSize(len(o.name), packets, len(d.Wire))
+	if !sure {
+		size = max(min(size, s.cfg.ObjectSize), o.size())
+	}
+	return b.decideArrival(sh, o, &a, size, from)
 }
 
 // Supersede takes the place of Insert for Data that passes without being stored.
@@ -85,7 +85,7 @@ func (b *Batch) Supersede(now time.Time, d *ndn.Data) {
 	}
 	sh := s.lock(a.key)
 	defer sh.mu.Unlock()
-	if v := s.overtaken.Load(); v != nil {
+	if v := s.changedDuringRecovery.Load(); v != nil {
 		v.addKey(a.key)
 	}
 	if o := sh.find(&a); o != nil && !sh.closed {
@@ -100,7 +100,7 @@ func (b *Batch) copyIn(wire []byte) *slab.Cell {
 		s.drop(unstorable)
 		return nil
 	}
-	if s.held.Load()+b.held < s.limit.Load() {
+	if s.budget.hasRoom(b.held) {
 		if cell := b.stash.Copy(s.arena, wire); cell != nil {
 			return cell
 		}
@@ -116,37 +116,44 @@ func (s *Store) release(cell *slab.Cell) {
 }
 
 // supersede deals with any packet that has an arrival's name, and reports whether
-// it had the same bytes. Other bytes go from every tier, even if the arrival
+// the object still has one. Other bytes go from every tier, even if the arrival
 // cannot be kept. If memory has the same bytes, p gives up its cell.
-func (b *Batch) supersede(sh *shard, o *object, wire []byte, p *slot) (same bool) {
+func (b *Batch) supersede(sh *shard, o *object, wire []byte, p *slot) (known bool) {
 	s := b.s
-	body := b.bodyOf(o)
-	old := body.find(p.offset)
-	e, at := o.locate(p.offset)
+	old := b.bodyOf(o).find(p.offset)
+	e, _ := o.locate(p.offset)
 	switch {
 	case old != nil:
-		same = bytes.Equal(old.cell.Bytes(), wire)
-	case e != nil:
-		same = e.meta.wireSize(at) == len(wire) && e.meta.sum(at) == fingerprint(wire)
-	default:
+		known = bytes.Equal(old.cell.Bytes(), wire)
+		p.repeat = max(old.repeat, sameBytes)
+	case e == nil:
 		return false
+	case e.count == 1:
+		known = int(e.maxWire) == len(wire) && e.digest == fingerprint(wire)
+		p.repeat = sameBytes
+	default: // only a copy in memory can be checked later
+		known = p.cell != nil && len(wire) <= int(e.maxWire)
+		p.repeat = doubted
 	}
-	if !same {
+	if !known {
+		p.repeat = notRepeated
 		s.discard(sh, o, p.offset)
 		b.activate(sh, o)
 		return false
 	}
-	// A copy on a slow tier is written again only if it has gone stale.
-	p.refreshed = e != nil && e.meta.freshUntil() <= b.wall && p.freshUntil > b.wall
-	if old != nil {
+	if old == nil {
+		o.repeats = o.repeats || p.cell != nil
+		return true
+	}
+	if p.freshUntil > old.freshUntil {
 		old.freshUntil = p.freshUntil
-		if p.refreshed {
-			old.refreshed = true
+		if e != nil || o.writeInFlight {
+			old.repeat, o.repeats = p.repeat, true
 			b.activate(sh, o)
 		}
-		s.release(p.cell)
-		p.cell = nil
 	}
+	s.release(p.cell)
+	p.cell = nil
 	return true
 }
 
@@ -154,21 +161,11 @@ func (b *Batch) supersede(sh *shard, o *object, wire []byte, p *slot) (same bool
 // hold it go whole.
 func (s *Store) discard(sh *shard, o *object, offset uint16) {
 	o.version++
-	if body := s.bodyOf(o); body.find(offset) != nil {
-		cell := body.take(offset)
-		size := packetSize(cell.Len())
-		s.arena.Release(cell)
-		s.held.Add(-int64(size))
-		o.bytes -= size
-		o.packets--
-		sh.packets--
+	if body := s.bodyOf(o); body != nil {
+		s.dropPackets(o, body, func(p *slot) bool { return p.offset == offset })
 	}
-	if s.dropExtents(o, func(e *extent) bool { return e.has(offset) }) {
-		s.recount(sh, o)
-		for _, t := range s.tiers {
-			signal(t.wantSync)
-		}
-	}
+	s.dropSuperseded(o, func(e *extent) bool { return e.has(offset) })
+	s.recount(sh, o)
 }
 
 // add puts an arrival in memory. known says that a slow tier has it too.
@@ -176,7 +173,7 @@ func (b *Batch) add(sh *shard, o *object, p slot, known bool) {
 	_, took := b.s.put(o, b.bodyOf(o), p)
 	b.held += took
 	if !known {
-		o.bytes += packetSize(p.cell.Len())
+		o.bytes += p.size()
 		o.packets++
 		sh.packets++
 	}

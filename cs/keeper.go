@@ -10,44 +10,57 @@ import (
 )
 
 const (
-	// rest is the keeper's pause between rounds, so that it wakes for many
+	// roundPause is the keeper's pause between rounds, so that it wakes for many
 	// packets at once.
-	rest = time.Millisecond
+	roundPause = time.Millisecond
 	// upkeepPeriod is how often it looks round without being woken.
 	upkeepPeriod = 100 * time.Millisecond
 	// An active object is settled after a quiet spell, and in any case once it
 	// has been active for maxActive.
 	quiet     = 250 * time.Millisecond
 	maxActive = 3 * time.Second
+	// prefetchedIdle is how long unread packets wait for their reader while others
+	// need the room. Otherwise they wait for readingIdle.
+	prefetchedIdle = time.Second
 )
 
 // keeper is the goroutine that acts on events. Only it touches these fields.
 type keeper struct {
-	s     *Store
-	calls chan func()
-	now   time.Duration
-	news  news
-	moves []policy.Move
+	s      *Store
+	calls  chan func()
+	now    time.Duration
+	events eventBatch
+	moves  []policy.Move
 
-	// active holds the objects in use, in the order that they fall due.
-	active queue.Queue[activeRef]
-	// passed holds the staged objects that nothing needs any more, oldest first.
-	passed      queue.Queue[passedRef]
-	passedBytes int64
+	// Each queue has the objects in the state of its name, oldest first, among
+	// refs that are no longer valid.
+	active     queue.Queue[activeRef]
+	prefetched queue.Queue[timedRef]
+	staged     queue.Queue[stagedRef]
+	// stagedBytes is the sum over staged, valid or not.
+	stagedBytes int64
+	// copies are the resident objects that may deserve a spare copy.
+	copies queue.Queue[timedRef]
 	// entering are the objects on their way into ristretto.
 	entering []policy.Key
 
-	nextTick, nextTidy time.Duration
-	// saving lifts the limit on write backlogs, at a clean stop.
+	memoryCapacity       int64
+	nextTick, lastUpkeep time.Duration
+	// saving is set at a clean stop.
 	saving bool
 }
 
-type activeRef struct {
+type timedRef struct {
 	ref
-	since, due time.Duration
+	since time.Duration
 }
 
-type passedRef struct {
+type activeRef struct {
+	timedRef
+	due time.Duration
+}
+
+type stagedRef struct {
 	ref
 	bytes int64
 }
@@ -61,12 +74,13 @@ func (k *keeper) run() {
 	s := k.s
 	upkeep := time.NewTicker(min(upkeepPeriod, s.cfg.Tick))
 	defer upkeep.Stop()
-	timer := time.NewTimer(rest)
+	timer := time.NewTimer(roundPause)
 	defer timer.Stop()
 	for {
 		select {
 		case <-s.inbox.wake:
-			if k.round(); !s.pause(timer, rest) {
+			k.round()
+			if !s.pause(timer, roundPause) {
 				return
 			}
 		case <-upkeep.C:
@@ -95,36 +109,59 @@ func (k *keeper) do(f func()) {
 func (k *keeper) round() {
 	s := k.s
 	k.now = s.uptime()
-	s.inbox.take(&k.news)
-	names := k.news.names
-	for i := range k.news.events {
-		e := &k.news.events[i]
-		k.handle(e, names[:e.nameSize])
-		names = names[e.nameSize:]
-		if i%64 == 63 {
-			k.carryOutMoves()
-			k.trimPassed()
+	s.inbox.take(&k.events)
+	const lot = 64
+	names := k.events.names
+	for rest := k.events.list; len(rest) > 0; rest = rest[min(lot, len(rest)):] {
+		events := rest[:min(lot, len(rest))]
+		names = k.tellRequests(events, names)
+		for i := range events {
+			k.handle(&events[i])
 		}
+		k.carryOutMoves()
+		k.trimStaged()
 	}
 	k.carryOutMoves()
-	k.trimPassed()
+	k.trimStaged()
 	k.trimActive()
+	k.trimPrefetched()
 	k.finishEntering()
 }
 
-func (k *keeper) handle(e *event, name ndn.Name) {
+// tellRequests passes on the requests among some events, under one taking of the
+// policy's lock, and returns the names of those that follow.
+func (k *keeper) tellRequests(events []event, names []byte) (rest []byte) {
+	s, h := k.s, &k.s.host
+	rest = names
+	for i := range events {
+		e := &events[i]
+		if e.kind == requested && !e.neighbor && s.cfg.OnRequest != nil {
+			s.cfg.OnRequest(e.key, rest[:e.nameSize], int64(e.value))
+		}
+		rest = rest[e.nameSize:]
+	}
+	if h.usesTrails {
+		return rest // the packet path has told the policy
+	}
+	h.enter(k.now)
+	defer h.mu.Unlock()
+	for i := range events {
+		if e := &events[i]; e.kind == requested {
+			h.request(policy.Request{Key: e.key, Name: ndn.Name(names[:e.nameSize]), FromNeighbor: e.neighbor, Walk: e.walk})
+			h.settle()
+			names = names[e.nameSize:]
+		}
+	}
+	return rest
+}
+
+func (k *keeper) handle(e *event) {
 	s := k.s
 	switch e.kind {
-	case requested:
-		k.request(e, name)
 	case activated:
-		k.active.Push(activeRef{e.ref, k.now, k.now + quiet})
+		k.active.Push(activeRef{timedRef{e.ref, k.now}, k.now + quiet})
 	case completed:
-		sh := s.lock(e.key)
-		if e.valid() {
-			k.settle(sh, e.object)
-		}
-		sh.mu.Unlock()
+		s.withRef(e.ref, k.settle)
 	case changed:
 		s.withObject(e.key, k.review)
 	case lost:
@@ -132,21 +169,11 @@ func (k *keeper) handle(e *event, name ndn.Name) {
 			s.loseRecord(sh, o, e.tier, tiers.RecordID(e.value))
 			k.review(sh, o)
 		})
-	case approached:
+	case prefetchNext:
 		s.withObject(e.key, k.prefetch)
-	case moved: // every round ends with the moves
-	}
-}
-
-func (k *keeper) request(e *event, name ndn.Name) {
-	s := k.s
-	if !e.neighbor && s.cfg.OnRequest != nil {
-		s.cfg.OnRequest(e.key, name, int64(e.value))
-	}
-	if h := &s.host; !h.usesTrails {
-		h.enter(k.now)
-		h.request(policy.Request{Key: e.key, Name: name, FromNeighbor: e.neighbor, Walk: e.walk})
-		h.leave()
+	case reused:
+		k.copies.Push(timedRef{e.ref, k.now})
+	case requested, moved: // the round sees to these
 	}
 }
 
@@ -154,52 +181,56 @@ func (k *keeper) request(e *event, name ndn.Name) {
 // the oldest of the others too.
 func (k *keeper) trimActive() {
 	s := k.s
-	excess := k.excess()
+	if k.active.Len() == 0 {
+		return
+	}
+	excess := s.budget.activeExcess(s.host.usedMemory(s.tiers))
 	for n := k.active.Len(); n > 0 && (excess > 0 || k.active.Front().due <= k.now); n-- {
 		r := k.active.Pop()
-		sh := s.lock(r.key)
-		switch o := r.object; {
-		case !r.valid():
-		case excess <= 0 && k.now-o.touched < quiet && k.now-r.since < maxActive:
-			r.due = k.now + quiet
-			k.active.Push(r)
-		default:
-			excess -= o.memory()
+		s.withRef(r.ref, func(sh *shard, o *object) {
+			if excess <= 0 && k.now-o.touched < quiet && k.now-r.since < maxActive {
+				r.due = k.now + quiet
+				k.active.Push(r)
+				return
+			}
+			excess -= max(o.memory()-int64(o.unread), 0)
 			k.settle(sh, o)
-		}
-		sh.mu.Unlock()
+		})
 		k.carryOutMoves()
-		k.trimPassed()
+		k.trimStaged()
 	}
 }
 
-// excess is by how much active objects take more than their share of what may
-// be borrowed: half, or less while slow tiers lag.
-func (k *keeper) excess() int64 {
+// trimStaged holds recently passed Data to the size of staging.
+func (k *keeper) trimStaged() {
+	for k.stagedBytes > k.s.budget.staging.Load() {
+		r := k.staged.Pop()
+		k.stagedBytes -= r.bytes
+		k.s.withRef(r.ref, k.evictStaged)
+	}
+}
+
+// trimPrefetched frees what was read ahead for readers that have gone.
+func (k *keeper) trimPrefetched() {
 	s := k.s
-	active, backlog := s.held.Load()-s.staging.Load(), int64(0)
-	s.host.mu.Lock()
-	for i, t := range s.tiers {
-		if t.Slow == nil {
-			active -= s.host.used(i)
+	for n := k.prefetched.Len(); n > 0; n-- {
+		patience := readingIdle
+		switch room := s.budget.readAheadRoom(); {
+		case room < -s.budget.borrow/4:
+			patience = 0
+		case room < s.budget.borrow/8:
+			patience = prefetchedIdle
 		}
-		backlog += t.writeBacklog.Load()
-	}
-	s.host.mu.Unlock()
-	return active - backlog - max(min(s.cfg.Borrow/2, s.cfg.Borrow/16*15-backlog), s.cfg.Borrow/16)
-}
-
-// trimPassed holds recently passed Data to the size of staging.
-func (k *keeper) trimPassed() {
-	s := k.s
-	for k.passedBytes > s.staging.Load() {
-		r := k.passed.Pop()
-		k.passedBytes -= r.bytes
+		r := k.prefetched.Front()
 		sh := s.lock(r.key)
-		if r.valid() {
-			k.shed(sh, r.object)
+		waits := r.valid() && k.now-r.since < patience
+		if !waits && k.prefetched.Pop().valid() {
+			k.evictStaged(sh, r.object)
 		}
 		sh.mu.Unlock()
+		if waits {
+			return
+		}
 	}
 }
 
@@ -211,11 +242,11 @@ func (k *keeper) finishEntering() {
 	}
 	k.s.dram.Wait()
 	for _, key := range k.entering {
-		k.s.withObject(key, func(_ *shard, o *object) {
-			if o.generation != 0 {
-				o.body = nil
-			}
-		})
+		sh := k.s.lock(key)
+		if o := sh.objects[key]; o != nil && o.generation != 0 {
+			o.body = nil
+		}
+		sh.mu.Unlock()
 	}
 	k.entering = k.entering[:0]
 }
@@ -231,54 +262,7 @@ func (k *keeper) upkeep() {
 	}
 	k.carryOutMoves()
 	k.finishEntering()
-	if k.now >= k.nextTidy {
-		k.nextTidy = k.now + time.Second
-		k.tidyMemory()
-	}
-}
-
-// fitTiers tells the policy of changes in the tiers' capacities and rates.
-func (k *keeper) fitTiers() {
-	s, h := k.s, &k.s.host
-	var memory, all int64
-	for i, t := range s.tiers {
-		h.mu.Lock()
-		used := h.used(i)
-		h.mu.Unlock()
-		level := s.level(i, used)
-		h.enter(k.now)
-		h.ledger.SetTier(i, level)
-		h.leave()
-		if all += level.Capacity; t.Slow == nil {
-			memory += level.Capacity
-		}
-	}
-	if all == 0 && !h.usesTrails {
-		s.limit.Store(0)
-	} else {
-		s.limit.Store(memory + s.staging.Load() + s.cfg.Borrow)
-	}
-}
-
-// tidyMemory gives memory back to the system. When packets of one size have given
-// way to another, a few survivors can keep many spans in use; it then moves them
-// together.
-func (k *keeper) tidyMemory() {
-	s := k.s
-	s.arena.Trim()
-	if cells, spans := s.arena.Usage(); spans-cells < 16<<20+cells/8 {
-		return
-	}
-	k.nextTidy += 10 * time.Second
-	s.eachObject(func(o *object) {
-		b := s.bodyOf(o)
-		for i := 0; b != nil && i < len(b.slots); i++ {
-			if old := b.slots[i].cell; s.arena.Stranded(old) {
-				if cell := s.arena.Copy(old.Bytes()); cell != nil {
-					b.slots[i].cell = cell
-					s.arena.Release(old)
-				}
-			}
-		}
-	})
+	k.copyProven(k.now - k.lastUpkeep)
+	s.budget.judgeReadAhead()
+	k.lastUpkeep = k.now
 }

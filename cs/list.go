@@ -3,6 +3,7 @@ package cs
 import (
 	"bytes"
 	"slices"
+	"time"
 
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -17,13 +18,11 @@ func (s *Store) List(prefix, after ndn.Name, limit int) []Object {
 	}
 	var list []Object
 	s.eachShard(func(sh *shard) {
-		n := 0
-		sh.ascend(from, func(o *object) bool {
-			if n++; n > limit || !o.name.HasPrefix(prefix) {
-				return false
+		sh.ascendUnder(prefix, from, func(o *object, before int) bool {
+			if before < limit {
+				list = append(list, s.describe(o))
 			}
-			list = append(list, s.describe(o))
-			return true
+			return before < limit
 		})
 	})
 	slices.SortFunc(list, func(a, b Object) int { return bytes.Compare(a.Name, b.Name) })
@@ -38,8 +37,15 @@ func (s *Store) Peek(name ndn.Name) []byte {
 	sh := s.lock(a.key)
 	defer sh.mu.Unlock()
 	o := sh.find(&a)
-	if o != nil && s.bodyOf(o) == nil && len(o.extents) > 0 {
-		o = s.load(sh, o, o.extents[0].meta.offset(0))
+	if o != nil && o.state == stored && len(o.extents) > 0 && s.budget.hasRoom(0) {
+		pin := o.pin()
+		defer pin.unlink(sh)
+		r := s.startRead(o, &o.extents[0], 0, 0, forStore)
+		for r != nil && r.phase != readEnded { // it ends within the read time-out
+			sh.mu.Unlock()
+			time.Sleep(time.Millisecond)
+			sh.mu.Lock()
+		}
 	}
 	if o == nil {
 		return nil

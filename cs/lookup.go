@@ -38,6 +38,8 @@ type query struct {
 	digest   []byte
 	// source is nil for an Interest that has waited for its tier.
 	source *Source
+	// began: the Interest is a hit, and the first of a read.
+	began bool
 }
 
 // Lookup looks for Data that satisfies an Interest. It counts the request unless
@@ -64,15 +66,22 @@ func (b *Batch) lookup(now time.Time, q *query) (hit Hit) {
 	if !s.serve.Load() || s.host.keepsNothing {
 		return hit
 	}
-	sh := s.lock(q.key)
-	if o := sh.find(&q.address); o != nil {
-		b.answer(sh, o, q, &hit)
-	}
-	sh.mu.Unlock()
+	b.answerExactly(q, &hit)
 	if hit.State == Miss && q.interest.CanBePrefix && q.digest == nil {
 		b.answerByPrefix(q, &hit)
 	}
+	if q.began && s.host.usesTrails {
+		b.decideHit(q, &hit)
+	}
 	return hit
+}
+
+func (b *Batch) answerExactly(q *query, hit *Hit) {
+	sh := b.s.lock(q.key)
+	if o := sh.find(&q.address); o != nil {
+		b.answer(sh, o, q, hit)
+	}
+	sh.mu.Unlock()
 }
 
 // answer fills in hit if the object has the packet at the query's offset.
@@ -80,30 +89,31 @@ func (b *Batch) answer(sh *shard, o *object, q *query, hit *Hit) {
 	s := b.s
 	p := b.bodyOf(o).find(q.offset)
 	if p == nil {
-		if e, at := o.locate(q.offset); e != nil && b.readable(e, q) {
-			b.park(sh, o, q, s.tiers[e.tier], e.meta.wireSize(at), hit)
+		if e, at := o.locate(q.offset); e != nil && b.readable(e, at, q) {
+			b.park(sh, o, q, s.tiers[e.tier], e.meanWire(), hit)
 		}
 		return
 	}
 	if !b.acceptable(p, q) {
 		return
 	}
-	t := s.tiers[p.from]
-	if o.tier != policy.Nowhere && (o.generation != 0 || s.tiers[o.tier].EmulateReadRate > 0) {
-		t = s.tiers[o.tier]
+	tier := p.from
+	if o.generation != 0 {
+		tier = o.tier
 	}
-	if t.EmulateReadRate > 0 && q.source != nil {
-		b.park(sh, o, q, t, p.cell.Len(), hit)
+	if s.emulated && b.parkEmulated(sh, o, p, q, &tier, hit) {
 		return
 	}
 	p.cell.Retain()
 	b.pins = append(b.pins, p.cell)
-	if b.served[t.number].hits++; o.tier == policy.Nowhere {
+	b.served[tier].hits++
+	if o.tier == policy.Nowhere {
 		b.stagedHits++
 	}
 	hit.State, hit.Object, hit.Wire = Ready, o.key, p.cell.Bytes()
 	if q.source != nil {
-		if _, begins := b.countHit(sh, o, q); begins && o.tier != policy.Nowhere {
+		b.countHit(sh, o, q)
+		if q.began && o.tier != policy.Nowhere {
 			b.served[o.tier].requests++
 		}
 	}
@@ -126,8 +136,8 @@ func (p *slot) hasDigest(digest []byte) bool {
 
 // readable reports whether a read is worth making. Only the packet itself can
 // settle its freshness and its digest.
-func (b *Batch) readable(e *extent, q *query) bool {
-	return q.source != nil && (!q.interest.MustBeFresh || e.meta.freshUntil() > b.wall) && b.s.tiers[e.tier].Slow.Online()
+func (b *Batch) readable(e *extent, at int, q *query) bool {
+	return q.source != nil && (!q.interest.MustBeFresh || e.mayBeFresh(at, b.wall)) && b.s.tiers[e.tier].Slow.Online()
 }
 
 // Missed counts a request that Lookup could not answer, once the PIT has found
@@ -141,67 +151,5 @@ func (b *Batch) Missed(now time.Time, i *ndn.Interest, from *Source) (trail []by
 		b.report(&q, 0)
 		return nil
 	}
-	sh := b.s.lock(q.key)
-	defer sh.mu.Unlock()
-	return b.countMiss(sh, &q)
-}
-
-// maxPrefixScan bounds the objects that a prefix lookup considers in each shard.
-// Past that many stale ones, it is a miss.
-const maxPrefixScan = 64
-
-// answerByPrefix answers with the first acceptable packet under the name.
-func (b *Batch) answerByPrefix(q *query, hit *Hit) {
-	var first ndn.Name // of the best object so far
-	found, scratch := false, len(b.trails)
-	prefix := q.interest.Name
-	b.s.eachShard(func(sh *shard) {
-		scanned := 0
-		sh.ascend(prefix, func(o *object) bool {
-			if scanned++; scanned > maxPrefixScan || !o.name.HasPrefix(prefix) || found && o.name.Compare(first) > 0 {
-				return false
-			}
-			if len(o.name) == len(prefix) {
-				return true // its other segments are not under the name
-			}
-			offset, ok := b.firstAcceptable(o, q)
-			if ok {
-				b.trails = append(b.trails[:scratch], o.name...)
-				first, found = b.trails[scratch:], true
-				q.address = address{key: o.key, stem: first[:o.stem], segmented: o.segmented(), first: o.first, offset: offset}
-			}
-			return !ok
-		})
-	})
-	if found {
-		sh := b.s.lock(q.key)
-		if o := sh.find(&q.address); o != nil {
-			b.answer(sh, o, q, hit)
-		}
-		sh.mu.Unlock()
-	}
-}
-
-func (b *Batch) firstAcceptable(o *object, q *query) (offset uint16, ok bool) {
-	body := b.bodyOf(o)
-	if body != nil {
-		for i := range body.slots {
-			if p := &body.slots[i]; b.acceptable(p, q) {
-				offset, ok = p.offset, true
-				break
-			}
-		}
-	}
-	for i := range o.extents {
-		e := &o.extents[i]
-		if !b.readable(e, q) {
-			continue
-		}
-		for at := 0; at < e.meta.len() && (!ok || e.meta.offset(at) < offset); at++ {
-			if body.find(e.meta.offset(at)) == nil {
-				offset, ok = e.meta.offset(at), true
-			}
-		}
-	}
-	return offset, ok
+	return b.countMiss(&q)
 }

@@ -1,7 +1,6 @@
 package cs
 
 import (
-	"slices"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/internal/slab"
@@ -29,7 +28,7 @@ func packetSize(wireSize int) int32 { return int32(slab.Footprint(wireSize) + pa
 //
 // Its packets are in a body, in extents on slow tiers, or in both. While the
 // policy places it in memory, the body is in ristretto under generation. Any
-// other body is staged.
+// other body is staged or borrowed memory.
 type object struct {
 	// name is that of the first packet, whether or not it is held. If it fits in
 	// short, comparing it costs no further cache miss.
@@ -40,34 +39,34 @@ type object struct {
 
 	body       *body // nil once ristretto has it
 	generation tiers.Generation
-	extents    []extent // oldest first
-	reads      *read    // in flight
-	trails     *trails  // only under a policy that uses them
-
-	// ticket is that of the object's latest entry in the keeper's queues, and
-	// cancels the older ones.
-	ticket  uint64
-	touched time.Duration
-	heat    heat
-	// version changes when a packet is replaced or erased.
-	version uint32
+	heat       heat
+	trails     *trails // only under a policy that uses them
 	// bytes and packets count each packet once, wherever it is.
 	bytes   int32
 	packets uint16
 	stem    uint16 // the length of the name without its segment
 	// tier is the policy's placement, as far as the keeper has carried it out.
-	tier int8
-
-	// active: packets are arriving or being read, and the keeper will call again.
-	active bool
-	// complete: the keeper has been told not to wait for more use.
-	complete bool
+	tier  int8
+	state state
 	// offered: the policy has decided on this arrival.
 	offered bool
-	// writing: a slow tier's writer has the object.
-	writing bool
-	// removed: the object has left the index.
-	removed bool
+	// copyQueued: the object is in keeper.copies, or on its way there.
+	copyQueued bool
+	// version changes when a packet is replaced or erased.
+	version uint32
+
+	// ticket is that of the refs made on entering the state.
+	ticket  uint64
+	touched time.Duration
+	extents []extent // oldest first
+	reads   *read    // in flight
+	// unread is the packets that are read or being read for a reader, and that no
+	// Interest has had yet. used is those that one has. Both are in bytes.
+	unread, used int32
+	// writeInFlight: a slow tier's writer has the object, or will have.
+	writeInFlight bool
+	// repeats: some slot's repeat may be set.
+	repeats bool
 }
 
 // trails is what a hop-by-hop policy was told and said at an object's first
@@ -79,9 +78,22 @@ type trails struct {
 
 func (o *object) segmented() bool { return int(o.stem) < len(o.name) }
 
-func (o *object) size() int64 { return ObjectSize(len(o.name), 0, 0) + int64(o.bytes) }
+func (o *object) overhead() int64 { return objectOverhead + 2*int64(len(o.name)) }
+
+func (o *object) size() int64 { return o.overhead() + int64(o.bytes) }
 
 func (o *object) placed() policy.Object { return policy.Object{Key: o.key, Size: o.size()} }
+
+// pinned reports whether a reader or a writer holds the object.
+func (o *object) pinned() bool { return o.writeInFlight || o.reads != nil }
+
+// memory is what a body outside ristretto takes.
+func (o *object) memory() int64 {
+	if o.body == nil {
+		return 0
+	}
+	return o.overhead() + o.body.bytes
+}
 
 // bodyOf returns the packets that an object has in memory, or nil.
 func (s *Store) bodyOf(o *object) *body {
@@ -96,14 +108,14 @@ func (s *Store) bodyOf(o *object) *body {
 func (s *Store) put(o *object, b *body, p slot) (_ *body, took int64) {
 	if b == nil {
 		b = s.bodies.get(1)
-		o.body, took = b, ObjectSize(len(o.name), 0, 0)
+		o.body, took = b, o.overhead()
 	}
 	s.bodies.insert(b, p)
-	return b, took + int64(packetSize(p.cell.Len()))
+	return b, took + int64(p.size())
 }
 
-// stage takes an object's body out of ristretto.
-func (s *Store) stage(o *object) {
+// leaveMemoryTier takes an object's body out of ristretto.
+func (s *Store) leaveMemoryTier(o *object) {
 	if o.generation != 0 {
 		o.body = s.bodyOf(o)
 		s.dram.Delete(o.generation)
@@ -111,30 +123,56 @@ func (s *Store) stage(o *object) {
 	}
 }
 
-// dropBody frees what an object has in memory.
+// dropPackets frees the packets of a body that match.
+func (s *Store) dropPackets(o *object, b *body, match func(*slot) bool) {
+	var (
+		lot           [32]*slab.Cell
+		n             int
+		freed, unread int32
+	)
+	kept := b.slots[:0]
+	for i := range b.slots {
+		p := &b.slots[i]
+		if !match(p) {
+			kept = append(kept, *p)
+			continue
+		}
+		freed += p.size()
+		if p.unread {
+			unread += p.size()
+		}
+		lot[n] = p.cell
+		if n++; n == len(lot) {
+			s.arena.Release(lot[:]...)
+			n = 0
+		}
+	}
+	s.arena.Release(lot[:n]...)
+	b.slots, b.bytes = kept, b.bytes-int64(freed)
+	s.budget.held.Add(-int64(freed))
+	if unread > 0 {
+		s.addUnread(o, -unread)
+		s.budget.waste(wasteReadAhead, int64(unread))
+	}
+}
+
+// dropBody frees what an object has in memory. The caller recounts it, unless it
+// is at rest: records that a freed packet put in doubt go too.
 func (s *Store) dropBody(o *object) {
-	s.stage(o)
+	s.leaveMemoryTier(o)
 	if o.body == nil {
 		return
 	}
-	s.held.Add(-o.memory())
-	var lot [32]*slab.Cell
-	for slots := range slices.Chunk(o.body.slots, len(lot)) {
-		for i, p := range slots {
-			lot[i] = p.cell
-		}
-		s.arena.Release(lot[:len(slots)]...)
-	}
+	s.dropDoubted(o)
+	s.dropPackets(o, o.body, func(*slot) bool { return true })
+	s.budget.held.Add(-o.overhead())
 	s.bodies.put(o.body)
-	o.body = nil
+	o.body, o.repeats = nil, false
 }
 
-// memory is what a staged body takes.
-func (o *object) memory() int64 {
-	if o.body == nil {
-		return 0
-	}
-	return ObjectSize(len(o.name), 0, 0) + o.body.bytes
+func (s *Store) addUnread(o *object, bytes int32) {
+	o.unread += bytes
+	s.budget.unread.Add(int64(bytes))
 }
 
 // offsets is a set of an object's packets.
@@ -149,39 +187,37 @@ func (s *offsets) add(offset uint16) bool {
 
 func (s *offsets) has(offset uint16) bool { return s[offset/64]&(1<<(offset%64)) != 0 }
 
-// eachPacket calls f once for each packet, wherever it is.
-func (s *Store) eachPacket(o *object, f func(offset uint16, wireSize int)) {
-	var seen offsets
+// count works out an object's size from its packets, and returns their offsets.
+func (s *Store) count(o *object) offsets {
+	seen := o.countExtents()
 	if b := s.bodyOf(o); b != nil {
-		for _, p := range b.slots {
-			seen.add(p.offset)
-			f(p.offset, p.cell.Len())
-		}
-	}
-	for _, e := range slices.Backward(o.extents) {
-		for i := range e.meta.len() {
-			if offset := e.meta.offset(i); seen.add(offset) {
-				f(offset, e.meta.wireSize(i))
+		for i := range b.slots {
+			if p := &b.slots[i]; seen.add(p.offset) {
+				o.bytes += p.size()
+				o.packets++
 			}
 		}
 	}
+	return seen
 }
 
 // recount corrects an object's size after packets have come or gone in bulk.
 func (s *Store) recount(sh *shard, o *object) {
 	sh.packets -= int64(o.packets)
-	o.bytes, o.packets = 0, 0
-	s.eachPacket(o, func(_ uint16, wireSize int) {
-		o.bytes += packetSize(wireSize)
-		o.packets++
-	})
+	s.count(o)
 	sh.packets += int64(o.packets)
 }
 
 // remove takes an object out of the store, and out of the policy's ledger.
 func (s *Store) remove(sh *shard, o *object) {
 	s.host.drop(o.key)
+	s.forget(sh, o)
+}
+
+// forget is remove for an object that the ledger does not have.
+func (s *Store) forget(sh *shard, o *object) {
+	s.dropExtents(o, everyExtent)
 	s.dropBody(o)
-	s.dropExtents(o, func(*extent) bool { return true })
-	sh.remove(o)
+	sh.packets -= int64(o.packets)
+	sh.unindex(o)
 }

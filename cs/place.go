@@ -13,7 +13,7 @@ import (
 
 // settle deals with an object whose spell of use is over.
 func (k *keeper) settle(sh *shard, o *object) {
-	o.active, o.complete = false, false
+	o.state = placing
 	if o.packets == 0 || o.offered {
 		k.review(sh, o)
 		return
@@ -26,34 +26,35 @@ func (k *keeper) settle(sh *shard, o *object) {
 	h := &k.s.host
 	h.enter(k.now)
 	h.offer(arrival)
-	h.leave()
-	k.place(sh, o)
+	h.settle()
+	tier := h.tierOf(o.key)
+	h.mu.Unlock()
+	k.place(sh, o, tier)
 }
 
 // review deals with an object whose packets may have changed.
 func (k *keeper) review(sh *shard, o *object) {
-	if !o.active {
-		h := &k.s.host
-		h.enter(k.now)
-		h.ledger.Resize(o.placed())
-		h.leave()
+	if o.state.inUse() { // its size may be an estimate of what is to come
+		k.place(sh, o, k.s.host.find(o.key))
+	} else {
+		k.place(sh, o, k.s.host.resize(k.now, o.placed()))
 	}
-	k.place(sh, o)
 }
 
 func (k *keeper) carryOutMoves() {
 	s := k.s
 	for {
-		if k.moves = s.host.takeMoves(k.moves[:0]); len(k.moves) == 0 {
+		k.moves = s.host.takeMoves(k.moves[:0])
+		if len(k.moves) == 0 {
 			return
 		}
 		for _, m := range k.moves {
 			s.emulateMove(k.now, m)
 			sh := s.lock(m.Key)
-			if o := sh.objects[m.Key]; o == nil {
+			if o := sh.get(m.Key); o == nil {
 				s.host.drop(m.Key)
-			} else if o.tier != s.host.find(m.Key) {
-				k.place(sh, o)
+			} else if tier := s.host.find(m.Key); tier != o.tier {
+				k.place(sh, o, tier)
 			}
 			sh.mu.Unlock()
 		}
@@ -61,38 +62,56 @@ func (k *keeper) carryOutMoves() {
 }
 
 // place takes the next step towards the tier that the ledger has for an object.
-func (k *keeper) place(sh *shard, o *object) {
+func (k *keeper) place(sh *shard, o *object, tier int8) {
 	s := k.s
-	if o.packets == 0 {
-		s.remove(sh, o)
-		return
+	evicted := tier == policy.Nowhere && o.tier != policy.Nowhere
+	o.tier = tier
+	if !o.state.inUse() {
+		o.state = placing
 	}
-	was := o.tier
-	o.tier = s.host.find(o.key)
 	switch {
-	case o.tier == policy.Nowhere:
-		k.placeNowhere(sh, o, was != policy.Nowhere)
-		return
-	case !o.active:
-		o.ticket = 0 // out of passed
-	}
-	if t := s.tiers[o.tier]; t.Slow == nil {
+	case tier == policy.Nowhere:
+		k.placeNowhere(sh, o, evicted)
+	case o.repeats && o.state == placing && !o.writeInFlight && !k.resolveRepeats(sh, o):
+	case o.packets == 0:
+		s.remove(sh, o)
+	case s.tiers[tier].Slow == nil:
 		k.placeInMemory(sh, o)
-	} else {
-		k.placeOnSlow(sh, o, t)
+	default:
+		k.placeOnSlow(sh, o, s.tiers[tier])
+	}
+	if o.state == placing {
+		k.bringToRest(sh, o)
+	}
+}
+
+// bringToRest ends placing, with the state that fits what the object has in memory.
+func (k *keeper) bringToRest(sh *shard, o *object) {
+	switch {
+	case o.generation != 0:
+		sh.enter(o, resident)
+	case o.writeInFlight:
+		sh.enter(o, writing)
+	case o.body == nil:
+		sh.markStored(o)
+	case o.unread > 0 && o.tier != policy.Nowhere:
+		k.s.dropServed(o)
+		k.prefetched.Push(timedRef{sh.enter(o, prefetched), k.now})
+	default:
+		k.staged.Push(stagedRef{sh.enter(o, staged), o.memory()})
+		k.stagedBytes += o.memory()
 	}
 }
 
 func (k *keeper) placeNowhere(sh *shard, o *object, evicted bool) {
 	s := k.s
-	if s.stage(o); o.body == nil || evicted && !o.active {
-		s.remove(sh, o)
-		return
-	}
-	if s.dropExtents(o, func(*extent) bool { return true }) {
+	s.leaveMemoryTier(o)
+	if s.dropExtents(o, everyExtent) {
 		s.recount(sh, o)
 	}
-	k.pass(sh, o)
+	if o.packets == 0 || evicted && !o.state.inUse() {
+		s.forget(sh, o)
+	}
 }
 
 // placeInMemory keeps any records as spares. They make the way back free, and
@@ -100,106 +119,88 @@ func (k *keeper) placeNowhere(sh *shard, o *object, evicted bool) {
 func (k *keeper) placeInMemory(sh *shard, o *object) {
 	s := k.s
 	if o.generation == 0 {
-		if !k.gather(sh, o, func(*extent) bool { return true }) {
+		if !k.loadMissingPackets(sh, o, everyExtent) {
 			return
 		}
+		s.markAllRead(o)
 		o.generation = s.dram.Put(o.body, o.size())
 		k.entering = append(k.entering, o.key)
 	}
 	for i := range o.extents {
-		if e := &o.extents[i]; !e.spare {
-			e.spare = true
-			s.tiers[e.tier].Slow.SetSpare(e.id, true) // memory has the packets either way
+		e := &o.extents[i]
+		if !e.spare && !k.saving {
+			s.setSpare(e, true) // memory has the packets either way
+		}
+		if e.needsRenewalWritten() && !o.writeInFlight {
+			s.enqueueWrite(s.tiers[e.tier], o, writeRenewals)
 		}
 	}
 }
 
 func (k *keeper) placeOnSlow(sh *shard, o *object, t *tier) {
 	s := k.s
-	s.stage(o)
-	if s.dropExtents(o, func(e *extent) bool {
-		if !e.spare || e.tier != t.number {
-			return false
-		}
-		e.spare = false
-		return !t.Slow.SetSpare(e.id, false)
-	}) {
-		s.recount(sh, o)
-	}
-	if o.packets == 0 {
-		s.remove(sh, o)
-		return
-	}
-	if o.active || o.writing || !k.gather(sh, o, func(e *extent) bool { return e.tier != t.number }) {
+	s.leaveMemoryTier(o)
+	k.reclaimSpares(sh, o, t)
+	if o.state.inUse() || o.writeInFlight || !k.loadMissingPackets(sh, o, func(e *extent) bool { return e.tier != t.number }) {
 		return
 	}
 	switch {
-	case !o.unwritten(t):
-		k.pass(sh, o)
-	case !k.saving && k.writeBacklog() > s.cfg.Borrow/8*7:
+	case !o.unwritten(t, o.body):
+		if o.needsRenewalWritten() {
+			s.enqueueWrite(t, o, writeRenewals)
+		}
+	case k.saving || s.budget.mayQueueWrite():
+		s.enqueueWrite(t, o, writePlaced)
+	default:
 		s.drop(writeBacklog)
 		s.abandonWrite(sh, o, t)
 		k.review(sh, o)
-	default:
-		t.enqueueWrite(o)
 	}
 }
 
-func (k *keeper) writeBacklog() (bytes int64) {
-	for _, t := range k.s.tiers {
-		bytes += t.writeBacklog.Load()
-	}
-	return bytes
-}
-
-// gather reports whether memory has all the packets of the extents that match. If
-// not, it starts to read them, or will try again later.
-func (k *keeper) gather(sh *shard, o *object, match func(*extent) bool) bool {
-	s, whole, stuck := k.s, true, false
-	for i := range o.extents {
-		e := &o.extents[i]
-		for at := 0; match(e) && !stuck && at < e.meta.len(); at++ {
-			if !o.needsRead(o.body, e, at) {
-				continue
-			}
-			if whole = false; o.reading(e.meta.offset(at)) == nil {
-				stuck = !s.mayReadAhead(s.tiers[e.tier]) || s.startRead(o, e, at, maxRead) == nil
-			}
+// reclaimSpares makes an object's spares on a tier its records again.
+func (k *keeper) reclaimSpares(sh *shard, o *object, t *tier) {
+	s := k.s
+	if s.dropExtents(o, func(e *extent) bool { return e.spare && e.tier == t.number && !s.setSpare(e, false) }) {
+		s.recount(sh, o)
+		if o.packets == 0 {
+			k.activate(sh, o) // to be removed when it is settled
 		}
 	}
-	if !whole {
-		k.activate(sh, o) // a read that fails must not end the move
+}
+
+// loadMissingPackets reports whether memory has all the packets of the extents
+// that match. If not, it starts to read them, or will try again later.
+func (k *keeper) loadMissingPackets(sh *shard, o *object, match func(*extent) bool) bool {
+	s := k.s
+	if len(o.extents) == 0 || s.startLoading(o, match, func() bool { return !s.budget.short() }) == loaded {
+		return true
 	}
-	return whole
+	k.activate(sh, o) // a read that fails must not end the move
+	return false
 }
 
 func (k *keeper) activate(sh *shard, o *object) {
-	if o.touched = k.now; !o.active {
-		o.active = true
-		k.active.Push(activeRef{sh.issue(o), k.now, k.now + quiet})
+	o.touched = k.now
+	if !o.state.inUse() {
+		k.active.Push(activeRef{timedRef{sh.enter(o, active), k.now}, k.now + quiet})
 	}
 }
 
-// pass leaves a staged body in memory until newer ones push it out.
-func (k *keeper) pass(sh *shard, o *object) {
-	if o.body == nil || o.active {
-		return
-	}
-	k.passed.Push(passedRef{sh.issue(o), o.memory()})
-	k.passedBytes += o.memory()
-}
-
-// shed frees the body of an object that has passed.
-func (k *keeper) shed(sh *shard, o *object) {
+// evictStaged frees the body of an object that is staged or prefetched.
+func (k *keeper) evictStaged(sh *shard, o *object) {
 	s := k.s
 	switch {
 	case o.tier == policy.Nowhere && (o.trails == nil || s.host.find(o.key) == policy.Nowhere):
-		s.remove(sh, o)
+		s.forget(sh, o)
 	case o.reads != nil: // its waiters are yet to be answered
 		k.activate(sh, o)
-	case o.tier == policy.Nowhere || o.unwritten(s.tiers[o.tier]): // placed, or robbed of a record, a moment ago
-		k.place(sh, o)
+	case o.tier == policy.Nowhere || o.unwritten(s.tiers[o.tier], o.body):
+		// The policy has just admitted it, or the tier has lost its record: place it
+		// again before freeing.
+		k.review(sh, o)
 	default:
 		s.dropBody(o)
+		sh.markStored(o)
 	}
 }

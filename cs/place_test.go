@@ -124,8 +124,8 @@ func TestMemoryLevelsOffUnderNewNames(t *testing.T) {
 			run(t, inDRAM, func(r *rig) {
 				for i := range 20 * dram / 1000 {
 					if r.insert(packet(fmt.Sprintf(uri, i), "x", 0)); i%16 == 0 {
-						time.Sleep(rest)
-						equal(r, "memory is within its limit", r.held.Load() <= dram+borrow, true)
+						time.Sleep(roundPause)
+						equal(r, "memory is within its limit", r.budget.held.Load() <= dram+borrow, true)
 					}
 				}
 				r.settle()
@@ -139,7 +139,7 @@ func TestMemoryLevelsOffUnderNewNames(t *testing.T) {
 }
 
 func TestIndexLimitBoundsASlowTier(t *testing.T) {
-	const limit = 100_000
+	const limit = 40_000
 	run(t, onDisk, func(r *rig) {
 		for i := range 1000 {
 			if r.insert(packet(fmt.Sprint("/", i), "x", 0)); i%10 == 0 {
@@ -194,7 +194,7 @@ func TestBuiltInPolicies(t *testing.T) {
 			for range 50 {
 				r.fetch(files[zipf.Uint64()]...)
 				// Until the object has settled, whether staging answers for it is a race.
-				time.Sleep(quiet + upkeepPeriod + rest)
+				time.Sleep(quiet + upkeepPeriod + roundPause)
 				synctest.Wait()
 			}
 			stats := r.Stats()

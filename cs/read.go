@@ -9,89 +9,175 @@ import (
 	"github.com/tierfwd/tierfwd/tiers"
 )
 
+// Each slow tier has that many readers, and that many reads waiting.
 const (
-	// Each slow tier has that many readers, and that many reads waiting.
 	readers  = 32
 	maxReads = 1024
-	// maxRead is the size of a read for a sequential reader. A record of 1 MiB comes
-	// in three, so that one is checked and sent while the drive fetches the next.
-	// Any other reader gets a loneRead.
-	maxRead  = 344 << 10
-	loneRead = 128 << 10
 )
 
-// read is consecutive packets of one record, on their way into memory. The
-// object's shard's lock guards next, waiters and ended.
+// read is consecutive packets of one record, on their way into memory. A read of
+// no packets keeps all of its object's in memory. The shard's lock guards it, but
+// its reader may use the packets' description freely once it has begun.
 type read struct {
 	key          policy.Key
 	object       *object
 	extent       extent
 	first, count int // positions in the record
-	bytes        int // of the buffer
-	// ahead: a reader that gets to the first packet is due the next read-ahead.
-	ahead bool
-	timer *time.Timer
+	purpose      readPurpose
+	phase        readPhase
+	timer        *time.Timer
 
 	next    *read
 	waiters []uint64
-	// ended: the waiters are being answered, and no more may join.
-	ended bool
+}
+
+type readPurpose uint8
+
+const (
+	// forStore is for a move, a check or an erasure.
+	forStore readPurpose = iota
+	forLoneReader
+	forSequentialReader
+)
+
+type readPhase uint8
+
+const (
+	// readQueued: more packets may be added at its end.
+	readQueued readPhase = iota
+	readBegun
+	// readEnded: the waiters are being answered, and no more may join.
+	readEnded
+)
+
+// bytes is the most that the read can take from its tier.
+func (r *read) bytes() int { return r.count * (int(r.extent.maxWire) + tiers.PacketOverhead) }
+
+// unread is what the read adds to its object's unread bytes until it ends.
+func (r *read) unread() int32 {
+	if r.purpose == forStore {
+		return 0
+	}
+	return int32(r.count) * packetSize(int(r.extent.maxWire))
+}
+
+func (r *read) covers(offset uint16) bool {
+	at, ok := r.extent.find(offset)
+	return ok && r.first <= at && at < r.first+r.count
 }
 
 // reading returns the read that will bring a packet, or nil.
 func (o *object) reading(offset uint16) *read {
 	for r := o.reads; r != nil; r = r.next {
-		if m := r.extent.meta; !r.ended && r.count > 0 && m.offset(r.first) <= offset && offset <= m.offset(r.first+r.count-1) && r.extent.has(offset) {
+		if r.phase != readEnded && r.covers(offset) {
 			return r
 		}
 	}
 	return nil
 }
 
-func (r *read) unlink() {
-	link := &r.object.reads
+// awaited reports whether a waiter may yet be handed a packet.
+func (o *object) awaited(offset uint16) bool {
+	for r := o.reads; r != nil; r = r.next {
+		if r.count == 0 || r.covers(offset) {
+			return true
+		}
+	}
+	return false
+}
+
+// pin adds a read of no packets.
+func (o *object) pin(waiters ...uint64) *read {
+	o.reads = &read{key: o.key, object: o, phase: readBegun, waiters: waiters, next: o.reads}
+	return o.reads
+}
+
+// unlink takes a read off its object.
+func (r *read) unlink(sh *shard) {
+	o := r.object
+	link := &o.reads
 	for *link != r {
 		link = &(*link).next
 	}
 	*link = r.next
+	if o.state == stored && !o.pinned() {
+		sh.markStored(o) // it may have missed its turn to be packed
+	}
 }
 
 // needsRead reports whether memory lacks an extent's packet, and no later extent
 // has it.
 func (o *object) needsRead(body *body, e *extent, at int) bool {
-	offset := e.meta.offset(at)
+	offset := e.offset(at)
 	latest, _ := o.locate(offset)
 	return latest == e && body.find(offset) == nil
 }
 
 // startRead queues a read of about size bytes from a position in an extent, up
-// to the first packet that needs none. It returns nil if the tier refuses.
-func (s *Store) startRead(o *object, e *extent, first, size int) *read {
+// to the first packet that needs none. It lengthens a read that is still queued
+// if it can. It returns nil if the tier refuses.
+func (s *Store) startRead(o *object, e *extent, first, size int, purpose readPurpose) *read {
 	t := s.tiers[e.tier]
 	if !t.Slow.Online() || s.life.Err() != nil {
 		return nil
 	}
-	body := s.bodyOf(o)
-	count, wires := 1, e.meta.wireSize(first)
-	for at := first + 1; at < e.meta.len(); at++ {
-		more := wires + e.meta.wireSize(at)
-		if more+(count+1)*tiers.PacketOverhead > size || !o.needsRead(body, e, at) || o.reading(e.meta.offset(at)) != nil {
-			break
+	body, each := s.bodyOf(o), int(e.maxWire)+tiers.PacketOverhead
+	count := 1
+	for at := first + 1; at < e.len() && (count+1)*each <= size && o.needsRead(body, e, at) && o.reading(e.offset(at)) == nil; at++ {
+		count++
+	}
+	r := o.reads
+	if r == nil || r.phase != readQueued || r.purpose != purpose || r.extent.id != e.id || r.extent.tier != e.tier ||
+		r.first+r.count != first || (r.count+count)*each > maxRead {
+		r = &read{key: o.key, object: o, extent: *e, first: first, purpose: purpose, next: o.reads}
+		select {
+		case t.reads <- r: // its reader begins by taking the shard's lock
+			t.readDue <- struct{}{}
+		default:
+			s.drop(readBacklog)
+			return nil
 		}
-		count, wires = count+1, more
+		o.reads = r
+		r.timer = time.AfterFunc(s.cfg.ReadTimeout, func() { s.NewBatch().endRead(r, nil, errTimeout) })
 	}
-	r := &read{key: o.key, object: o, extent: *e, first: first, count: count, bytes: tiers.ReadSize(count, wires), next: o.reads}
-	select {
-	case t.reads <- r: // its reader begins by taking the shard's lock
-		t.readDue <- struct{}{}
-	default:
-		s.drop(readBacklog)
-		return nil
-	}
-	t.readBacklog.Add(int64(r.bytes))
-	o.reads = r
-	r.timer = time.AfterFunc(s.cfg.ReadTimeout, func() { s.NewBatch().endRead(r, nil, errTimeout) })
+	before := r.unread()
+	r.count += count
+	s.addUnread(o, r.unread()-before)
+	s.budget.readTotal.Add(int64(r.unread() - before))
+	t.readBacklog.Add(int64(count * each))
+	e.neverRead = false
 	return r
+}
+
+// loadState says how far memory is from having some extents' packets.
+type loadState uint8
+
+const (
+	loaded loadState = iota
+	loading
+	// loadRefused: some are missing, and not all of those are being read.
+	loadRefused
+)
+
+// startLoading reads what memory lacks of the extents that match, while allowed.
+func (s *Store) startLoading(o *object, match func(*extent) bool, allowed func() bool) loadState {
+	body, progress := s.bodyOf(o), loaded
+	for i := range o.extents {
+		e := &o.extents[i]
+		if !match(e) {
+			continue
+		}
+		for at := range e.len() {
+			if !o.needsRead(body, e, at) {
+				continue
+			}
+			progress = loading
+			if o.reading(e.offset(at)) == nil && (!allowed() || s.startRead(o, e, at, maxRead, forStore) == nil) {
+				return loadRefused
+			}
+		}
+	}
+	return progress
 }
 
 var errTimeout = errors.New("read timed out")
@@ -101,9 +187,7 @@ func (s *Store) serveReads(t *tier) {
 	for {
 		select {
 		case <-t.readDue:
-			r := <-t.reads
-			t.readBacklog.Add(-int64(r.bytes))
-			b.read(t, r)
+			b.read(t, <-t.reads)
 		case <-s.life.Done():
 			return
 		}
@@ -113,36 +197,36 @@ func (s *Store) serveReads(t *tier) {
 func (b *Batch) read(t *tier, r *read) {
 	s := b.s
 	sh := s.lock(r.key)
-	ended := r.ended
-	var a address
-	if !ended {
-		// The name is copied because a time-out lets the object be reused.
-		o := r.object
-		a = address{key: o.key, stem: o.name[:o.stem], segmented: o.segmented(), first: o.first}
-		b.trails = append(b.trails, a.stem...)
-		a.stem = b.trails
-	}
-	sh.mu.Unlock()
-	if ended {
+	t.readBacklog.Add(-int64(r.bytes()))
+	if r.phase == readEnded {
+		sh.mu.Unlock()
 		return
 	}
+	r.phase = readBegun
+	// The name is copied because a time-out lets the object be reused.
+	o := r.object
+	b.scratch = append(b.scratch, o.name[:o.stem]...)
+	a := address{key: o.key, stem: b.scratch, segmented: o.segmented(), first: o.first}
+	sh.mu.Unlock()
+
 	space := s.spaces.get(s.arena)
-	defer s.spaces.put(space)
 	var err error
 	space.packets, err = t.Slow.Read(r.extent.id, r.first, r.count, space.buf, space.packets[:0])
-	if space.slots = space.slots[:0]; err == nil && !r.matches(&a, space.packets) {
+	if err == nil && !r.matches(&a, space.packets) {
 		err = tiers.ErrNotFound
 	}
+	b.slots = b.slots[:0]
 	for i := 0; err == nil && i < r.count; i++ {
 		p := space.packets[i]
 		if cell := b.stash.Copy(s.arena, p.Wire); cell != nil {
-			space.slots = append(space.slots, slot{
-				cell: cell, offset: r.extent.meta.offset(r.first + i), from: t.number,
-				freshUntil: min(p.FreshUntil, r.extent.meta.freshUntil()),
+			b.slots = append(b.slots, slot{
+				cell: cell, length: uint16(len(p.Wire)), offset: r.extent.offset(r.first + i), from: t.number,
+				freshUntil: min(p.FreshUntil, r.extent.freshUntil),
 			})
 		}
 	}
-	b.endRead(r, space.slots, err)
+	s.spaces.put(space)
+	b.endRead(r, b.slots, err)
 }
 
 // matches reports whether the packets are the Data that the index expects.
@@ -152,8 +236,7 @@ func (r *read) matches(a *address, packets []tiers.Packet) bool {
 	}
 	for i, p := range packets {
 		var d ndn.Data
-		at := r.first + i
-		if len(p.Wire) != r.extent.meta.wireSize(at) || d.Decode(p.Wire) != nil || !a.names(d.Name, r.extent.meta.offset(at)) {
+		if len(p.Wire) > int(r.extent.maxWire) || d.Decode(p.Wire) != nil || !a.names(d.Name, r.extent.offset(r.first+i)) {
 			return false
 		}
 	}
@@ -167,14 +250,19 @@ func (b *Batch) endRead(r *read, packets []slot, err error) {
 	defer b.Done()
 	b.begin(time.Now())
 	sh := s.lock(r.key)
-	late := r.ended
-	r.ended = true
-	if late || o.removed {
+	late := r.phase == readEnded
+	r.phase = readEnded
+	if !late {
+		s.addUnread(o, -r.unread())
+		s.budget.readTotal.Add(-int64(r.unread()))
+	}
+	if late || o.state == removed {
 		for _, p := range packets {
 			s.arena.Release(p.cell)
 		}
 	} else {
-		b.install(sh, r, packets, err)
+		b.noteFailure(sh, r, err)
+		b.install(sh, r, packets)
 	}
 	sh.mu.Unlock()
 	if late {
@@ -189,49 +277,58 @@ func (b *Batch) endRead(r *read, packets []slot, err error) {
 
 	// Only now may the packets leave memory again.
 	sh.mu.Lock()
-	r.unlink()
-	if r.count > 0 && o.reads == nil && !o.removed && err == nil && o.tier != r.extent.tier {
-		b.news.add(event{kind: changed, ref: ref{key: r.key}}) // a move waits for this
+	defer sh.mu.Unlock()
+	r.unlink(sh)
+	if r.count == 0 || o.reads != nil || o.state == removed || err != nil {
+		return
 	}
-	sh.mu.Unlock()
+	switch {
+	case o.repeats && r.purpose == forStore: // a check waits for this
+		b.complete(sh, o)
+	case o.tier != r.extent.tier: // a move does
+		b.events.add(event{kind: changed, ref: ref{key: r.key}})
+	}
 }
 
-func (b *Batch) install(sh *shard, r *read, packets []slot, err error) {
-	s, o := b.s, r.object
+func (b *Batch) noteFailure(sh *shard, r *read, err error) {
+	s := b.s
 	switch {
 	case errors.Is(err, errTimeout):
 		s.drop(readTimedOut)
 	case errors.Is(err, tiers.ErrNotFound):
-		if s.loseRecord(sh, o, r.extent.tier, r.extent.id) {
+		if s.loseRecord(sh, r.object, r.extent.tier, r.extent.id) {
 			s.drop(readFailed)
-			b.news.add(event{kind: changed, ref: ref{key: r.key}})
+			b.activate(sh, r.object) // it may have no packets left, and must not be packed so
+			b.events.add(event{kind: changed, ref: ref{key: r.key}})
 		}
 	case err != nil:
 		s.drop(readFailed)
 	}
-	body, marked := b.bodyOf(o), !r.ahead
+}
+
+func (b *Batch) install(sh *shard, r *read, packets []slot) {
+	if len(packets) == 0 {
+		return
+	}
+	s, o := b.s, r.object
+	body, mark, unread := b.bodyOf(o), r.purpose == forSequentialReader, int32(0)
 	for _, p := range packets {
-		// The packet may have been replaced, erased or refreshed since.
-		if e, _ := o.locate(p.offset); e == nil || e.id != r.extent.id || e.tier != r.extent.tier || body.find(p.offset) != nil {
+		// The packet may have been replaced or erased since, or have come again.
+		e, at := o.locate(p.offset)
+		if e == nil || e.id != r.extent.id || e.tier != r.extent.tier || body.find(p.offset) != nil {
 			s.arena.Release(p.cell)
 			continue
 		}
+		p.freshUntil = max(p.freshUntil, e.renewedUntil(at))
+		if r.purpose != forStore && o.generation == 0 {
+			p.unread, p.prefetchNext, mark = true, mark, false
+			unread += p.size()
+		}
 		var took int64
-		p.ahead, marked = !marked, true
 		body, took = s.put(o, body, p)
 		b.held += took
 	}
-	if len(packets) > 0 {
-		b.activate(sh, o)
-	}
-}
-
-// loseRecord forgets a record that its tier cannot give back, and reports whether
-// the object still had it.
-func (s *Store) loseRecord(sh *shard, o *object, tier int8, id tiers.RecordID) bool {
-	had := s.dropExtents(o, func(e *extent) bool { return e.tier == tier && e.id == id })
-	if had {
-		s.recount(sh, o)
-	}
-	return had
+	s.addUnread(o, unread)
+	s.budget.readTotal.Add(int64(unread))
+	b.activate(sh, o)
 }

@@ -11,10 +11,10 @@ import (
 	"github.com/tierfwd/tierfwd/tiers"
 )
 
-// overtaken is what has happened while a tier is being recovered, and makes its
+// changes is what has happened while a tier is being recovered, and makes its
 // records doubtful: they may hold Data that has since been replaced or erased.
 // Past its fixed size it errs towards doubting more.
-type overtaken struct {
+type changes struct {
 	// keys has a bit for each object that Data has arrived for.
 	keys [1 << 18]atomic.Uint64
 
@@ -24,16 +24,16 @@ type overtaken struct {
 
 const maxErasedPrefixes = 1024
 
-func (v *overtaken) bit(key policy.Key) (*atomic.Uint64, uint64) {
+func (v *changes) bit(key policy.Key) (*atomic.Uint64, uint64) {
 	return &v.keys[key/64%policy.Key(len(v.keys))], 1 << (key % 64)
 }
 
-func (v *overtaken) addKey(key policy.Key) {
+func (v *changes) addKey(key policy.Key) {
 	word, bit := v.bit(key)
 	word.Or(bit)
 }
 
-func (v *overtaken) addPrefix(prefix ndn.Name) {
+func (v *changes) addPrefix(prefix ndn.Name) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	switch {
@@ -45,7 +45,7 @@ func (v *overtaken) addPrefix(prefix ndn.Name) {
 	}
 }
 
-func (v *overtaken) has(key policy.Key, name ndn.Name) bool {
+func (v *changes) has(key policy.Key, name ndn.Name) bool {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	word, bit := v.bit(key)
@@ -59,19 +59,14 @@ func (s *Store) recoverTier(t *tier) {
 			t.Slow.Delete(id)
 		}
 	}
-	onLost := func(id tiers.RecordID) {
-		if key, ok := t.disown(id); ok {
-			s.tell(event{kind: lost, ref: ref{key: key}, tier: t.number, value: uint64(id)})
-		}
-	}
 	// A tier that gives up stays offline, and its stats say why.
-	_ = t.Slow.Recover(s.life, found, onLost)
+	_ = t.Slow.Recover(s.life, found, t.noteLost)
 }
 
 // recovered counts one tier as done.
 func (s *Store) recovered() {
 	if s.recovering.Add(-1) == 0 {
-		s.overtaken.Store(nil)
+		s.changedDuringRecovery.Store(nil)
 		close(s.ready)
 	}
 }
@@ -87,81 +82,108 @@ func (s *Store) adopt(t *tier, id tiers.RecordID, rawName, rawMeta []byte) bool 
 	if a.segmented {
 		limit = s.cfg.SegmentsPerObject
 	}
-	m, ok := parseMeta(rawMeta, int(a.offset), limit)
-	if !ok || digest != nil {
+	if digest != nil {
 		return false
 	}
-	if m.written() > time.Now().UnixNano() {
-		m.setFreshUntil(0) // the clock has gone back, by an unknown amount
+	if m, ok := parseRenewal(rawMeta); ok {
+		return s.adoptRenewal(t, id, &a, m)
 	}
+	e, ok := parseMeta(rawMeta, int(a.offset), limit)
+	e.id, e.tier = id, t.number
+	if e.written > time.Now().UnixNano() {
+		e.freshUntil = 0 // the clock has gone back, by an unknown amount
+	}
+	return ok && s.adoptExtent(&a, name, &e)
+}
 
+func (s *Store) adoptExtent(a *address, name ndn.Name, e *extent) bool {
 	sh := s.lock(a.key)
 	defer sh.mu.Unlock()
-	o := sh.objects[a.key]
 	if sh.closed {
 		return true
 	}
-	if o != nil && !a.in(o) || s.overtaken.Load().has(a.key, name) {
+	o := sh.get(a.key)
+	if o != nil && !a.in(o) || s.changedDuringRecovery.Load().has(a.key, name) {
 		return false
 	}
-	isNew := o == nil
-	if isNew {
-		o = sh.create(&a)
-	} else if !s.reconcileVersions(o, t, m) {
+	if o == nil {
+		o = sh.create(a)
+	} else if !s.reconcileVersions(o, e) {
 		return false
 	}
 	// One tier's records come in order. Those of several go by the clock.
 	at := len(o.extents)
-	for at > 0 && o.extents[at-1].tier != t.number && o.extents[at-1].meta.written() > m.written() {
+	for at > 0 && o.extents[at-1].tier != e.tier && o.extents[at-1].written > e.written {
 		at--
 	}
 	// Memory no longer has all of the object, so the keeper must place it afresh.
-	s.stage(o)
-	s.addExtent(o, at, extent{id: id, meta: m, tier: t.number})
+	s.leaveMemoryTier(o)
+	s.addExtent(o, at, *e)
 	s.dropShadowed(o)
 	s.recount(sh, o)
 
 	h := &s.host
 	h.enter(s.uptime())
 	if h.tierOf(o.key) == policy.Nowhere {
-		h.ledger.Restore(h.now, h.policy, o.placed(), int(t.number))
-		o.tier, o.offered = t.number, true
+		h.ledger.Restore(h.now, h.policy, o.placed(), int(e.tier))
+		o.tier, o.offered = e.tier, true
 	} else {
 		h.ledger.Resize(o.placed())
 	}
 	// Making room is left to the keeper, which keeps the policy's choice wider.
 	h.mu.Unlock()
-	if o.body != nil || o.tier != t.number {
-		s.tell(event{kind: changed, ref: ref{key: o.key}})
+	switch {
+	case o.state.inUse():
+	case o.body == nil && !o.writeInFlight && !slices.ContainsFunc(o.extents, func(e extent) bool { return e.tier != o.tier || e.spare }):
+		sh.markStored(o)
+	default:
+		s.tell(event{kind: completed, ref: sh.enter(o, due)})
 	}
 	return true
 }
 
-// reconcileVersions settles between a record and any extents that have other bytes
-// under the same names, as a crash between two tiers' syncs can leave. It reports
-// whether the record is the later.
-func (s *Store) reconcileVersions(o *object, t *tier, m meta) bool {
-	if slices.ContainsFunc(o.extents, func(e extent) bool {
-		return e.tier != t.number && e.meta.written() >= m.written() && e.meta.contradicts(m)
-	}) {
+// adoptRenewal gives a record that was found earlier its later freshness.
+func (s *Store) adoptRenewal(t *tier, id tiers.RecordID, a *address, m renewalMeta) bool {
+	sh := s.lock(a.key)
+	defer sh.mu.Unlock()
+	if sh.closed {
+		return true
+	}
+	o := sh.find(a)
+	if o == nil || m.written > time.Now().UnixNano() {
 		return false
 	}
-	// Packets that were read from the losing extents must go with them.
-	for i := range m.len() {
-		if p := s.bodyOf(o).find(m.offset(i)); p != nil && fingerprint(p.cell.Bytes()) != m.sum(i) {
-			s.dropBody(o)
-			o.version++
-		}
+	i := slices.IndexFunc(o.extents, func(e extent) bool { return e.tier == t.number && e.digest == m.digest })
+	if i < 0 {
+		return false
 	}
-	s.dropExtents(o, func(e *extent) bool { return e.meta.contradicts(m) })
+	e := &o.extents[i]
+	if e.renewal == nil {
+		e.renewal = new(renewal)
+	}
+	e.renewal.runs = m.runs
+	t.setRenewalRecord(e, id)
 	return true
 }
 
-func (m meta) contradicts(other meta) bool {
-	for i := range other.len() {
-		if at, ok := m.find(other.offset(i)); ok && m.sum(at) != other.sum(i) {
-			return true
+// reconcileVersions settles between a record and any extents that may have other
+// bytes under the same names, as a crash between two tiers' syncs can leave. It
+// reports whether the record is the later.
+func (s *Store) reconcileVersions(o *object, found *extent) bool {
+	// A tier makes a deletion durable no later than the write that follows it, so its
+	// own records agree.
+	conflicts := func(e *extent) bool {
+		return (e.tier != found.tier || e.count == 1 && found.count == 1) && e.digest != found.digest && e.overlaps(found)
+	}
+	for i := range o.extents {
+		if e := &o.extents[i]; e.tier != found.tier && e.written >= found.written && conflicts(e) {
+			return false
 		}
 	}
-	return false
+	// Packets that were read from the losing extents must go with them.
+	if s.dropExtents(o, conflicts) {
+		s.dropBody(o)
+		o.version++
+	}
+	return true
 }

@@ -44,7 +44,7 @@ func TestReplacedRecordIsDeletedForGoodAtOnce(t *testing.T) {
 		r.store(old)
 		r.restart()
 		r.insert(packet("/f/seg=0", "new", 0))
-		time.Sleep(syncPause + rest)
+		time.Sleep(syncPause + roundPause)
 		r.crash()
 		r.wantMisses(old)
 	})
@@ -176,7 +176,7 @@ func TestRecordsFromTheFutureAreStale(t *testing.T) {
 func checkMeta(t interface{ Fatalf(string, ...any) }, b []byte) {
 	m, ok := parseMeta(b, 3, 256)
 	for i := 0; ok && i < m.len(); i++ {
-		if at, found := m.find(m.offset(i)); !found || at != i || m.offset(i) >= 256 || m.wireSize(i) > slab.MaxSize {
+		if at, found := m.find(m.offset(i)); !found || at != i || m.offset(i) >= 256 || m.maxWire > slab.MaxSize {
 			t.Fatalf("entry %d of %x was accepted", i, b)
 		}
 	}

@@ -60,6 +60,9 @@ func (rs *readings) find(a *address, face uint64, now time.Duration) *reading {
 	}
 	if r.key != a.key || r.face != face || now-r.seen > readingIdle {
 		*r = reading{key: a.key, face: face, trail: r.trail}
+		if r.trail != nil {
+			*r.trail = policy.Trail{} // only its memory is reused
+		}
 	}
 	r.seen = now
 	return r
@@ -82,7 +85,8 @@ func (r *reading) note(offset uint16, nonce uint32, wary bool) bool {
 		r.low, r.high = min(r.low, offset), max(r.high, offset)
 		span = uint32(r.high-r.low) + 1
 		// A quarter more Interests than the reads explain pass as retransmissions.
-		if r.interests++; uint64(r.interests) <= uint64(r.reads)*uint64(span+span/4)+1 {
+		r.interests++
+		if uint64(r.interests) <= uint64(r.reads)*uint64(span+span/4)+1 {
 			return false
 		}
 	}
@@ -92,49 +96,42 @@ func (r *reading) note(offset uint16, nonce uint32, wary bool) bool {
 	return true
 }
 
-// countHit notes an Interest that an object answers. It returns the reading, and
-// whether the Interest began a read.
-func (b *Batch) countHit(sh *shard, o *object, q *query) (*reading, bool) {
+// countHit notes an Interest that an object answers, and returns its reading.
+func (b *Batch) countHit(sh *shard, o *object, q *query) *reading {
 	h := &b.s.host
 	r := sh.readings.find(&q.address, q.source.Face, b.uptime)
 	// A trail cannot wait for a second packet.
-	if !r.note(q.offset, q.interest.Nonce, !h.usesTrails) {
-		return r, false
+	q.began = r.note(q.offset, q.interest.Nonce, !h.usesTrails)
+	if !q.began {
+		return r
 	}
 	sh.hottest.note(o, b.uptime)
 	b.report(q, o.size())
-	if h.usesTrails {
-		b.decideHit(o, q)
-	}
+	b.suggestCopy(o)
 	if o.tier == policy.Nowhere && !h.usesTrails {
 		// The Data will not arrive again, and the policy may want it by now.
-		if o.offered = false; !o.active {
+		o.offered = false
+		if !o.state.inUse() {
 			b.complete(sh, o)
 		}
 	}
-	return r, true
+	return r
 }
 
 // countMiss notes an Interest that goes upstream, and returns its trail.
-func (b *Batch) countMiss(sh *shard, q *query) []byte {
+func (b *Batch) countMiss(q *query) []byte {
+	sh := b.s.lock(q.key)
+	defer sh.mu.Unlock()
 	r := sh.readings.find(&q.address, q.source.Face, b.uptime)
-	begins := r.note(q.offset, q.interest.Nonce, false)
-	if begins {
+	if r.note(q.offset, q.interest.Nonce, false) {
 		var size int64
 		if o := sh.find(&q.address); o != nil {
 			size = o.size()
 		}
 		b.report(q, size)
-	}
-	if !b.s.host.usesTrails {
-		return nil
-	}
-	if begins {
-		trail := b.decideMiss(q)
-		r.keep(trail)
-		trailed := b.encode(&trail)
-		sh.readings.find(&q.address, upstream, b.uptime).keep(trail)
-		return trailed
+		if b.s.host.usesTrails {
+			return b.decideMiss(sh, q)
+		}
 	}
 	if r.trail == nil {
 		return nil
@@ -142,7 +139,7 @@ func (b *Batch) countMiss(sh *shard, q *query) []byte {
 	return b.encode(r.trail)
 }
 
-func (r *reading) keep(t policy.Trail) {
+func (r *reading) setTrail(t policy.Trail) {
 	if r.trail == nil {
 		r.trail = new(policy.Trail)
 	}
@@ -151,6 +148,6 @@ func (r *reading) keep(t policy.Trail) {
 
 // report queues a request for the keeper.
 func (b *Batch) report(q *query, size int64) {
-	b.news.addRequest(event{kind: requested, ref: ref{key: q.key}, value: uint64(size),
+	b.events.addRequest(event{kind: requested, ref: ref{key: q.key}, value: uint64(size),
 		neighbor: q.source.Neighbor, walk: q.source.Walk}, q.interest.Name)
 }

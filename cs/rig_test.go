@@ -286,12 +286,15 @@ func (r *rig) audit() {
 	time.Sleep(5 * time.Second)
 	synctest.Wait()
 	r.pit.Range(func(w, _ any) bool { r.t.Errorf("waiter %d never came back", w); return true })
-	var held, cells, packets int64
+	var held, cells, packets, unread int64
 	placed, records := make([]int64, len(r.tiers)), make([]int, len(r.tiers))
 	r.eachObject(func(o *object) {
-		var count uint16
-		r.eachPacket(o, func(uint16, int) { count++ })
-		if packets += int64(count); count == 0 || count != o.packets || o.active || o.writing || o.reads != nil || o.tier != r.host.find(o.key) {
+		counted := *o
+		r.count(&counted)
+		count := counted.packets
+		packets += int64(count)
+		unread += int64(o.unread)
+		if count == 0 || count != o.packets || o.state.inUse() || o.pinned() || o.tier != r.host.find(o.key) {
 			r.t.Errorf("%s has %d packets and is not at rest: %+v", o.name, count, o)
 		}
 		b := r.bodyOf(o)
@@ -306,27 +309,39 @@ func (r *rig) audit() {
 			r.t.Errorf("%s is in tier %d, but ristretto disagrees: %+v", o.name, o.tier, o)
 		}
 		for _, e := range o.extents {
-			if records[e.tier]++; e.spare != inMemory || !inMemory && e.tier != o.tier {
+			records[e.tier] += int(e.records())
+			if e.spare != inMemory || !inMemory && e.tier != o.tier {
 				r.t.Errorf("%s is in tier %d, with the extent %+v", o.name, o.tier, e)
 			}
 		}
 		if o.tier != policy.Nowhere {
 			placed[o.tier] += o.size()
-		} else if o.size() > r.staging.Load() {
+		} else if o.size() > r.budget.staging.Load() {
 			r.t.Errorf("%s is staged for ever", o.name)
 		}
 	})
 	stats := r.Stats()
 	inArena, _ := r.arena.Usage()
-	equal(r, "memory held", r.held.Load(), held)
+	equal(r, "memory held", r.budget.held.Load(), held)
+	equal(r, "bytes read ahead", r.budget.unread.Load(), unread)
+	equal(r, "memory that waits for writers", r.budget.writeBacklog.Load(), 0)
 	equal(r, "bytes in cells", inArena, cells)
 	equal(r, "packets", stats.Packets, packets)
 	for i, t := range stats.Tiers {
 		equal(r, "bytes in "+t.Name, t.Bytes, placed[i])
 		if f, ok := r.tiers[i].Slow.(*fakeTier); ok {
 			equal(r, "records on "+t.Name, len(f.ids()), records[i])
+			equal(r, "records counted on "+t.Name, r.tiers[i].records.Load(), int64(records[i]))
 			equal(r, "an empty index for "+t.Name, t.IndexBytes == 0, records[i] == 0)
 			equal(r, "backlog of "+t.Name, t.WriteBacklog, 0)
+		}
+	}
+}
+
+func (r *rig) eachObject(f func(*object)) {
+	for _, ascend := range orderings() {
+		for i := range r.shards {
+			r.shards[i].walk(ascend, always, f)
 		}
 	}
 }

@@ -3,45 +3,67 @@ package cs
 import (
 	"bytes"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tidwall/btree"
 
+	"github.com/tierfwd/tierfwd/cs/internal/catalog"
+	"github.com/tierfwd/tierfwd/cs/internal/queue"
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/ndn"
 )
 
 const (
-	shardCount = 16
+	shardBits  = 4
+	shardCount = 1 << shardBits
 	// maxIdle bounds the objects that a shard keeps for reuse.
 	maxIdle = 512
 )
 
-// shard indexes the objects whose keys it is picked by.
+// shard indexes the objects whose keys it is picked by. Each is either in objects
+// and ordered, or in packed.
 type shard struct {
+	// prefixes is nil unless prefix lookups often find nothing here. It is read
+	// without the lock.
+	prefixes atomic.Pointer[prefixFilter]
+	_        cacheLine
+
 	mu      sync.Mutex
 	objects map[policy.Key]*object
-	ordered *btree.BTreeG[*object] // by name, for prefixes
-	hint    [2]btree.PathHint      // where names last came, and went
-	pivot   object                 // a name to search ordered for
-	idle    []*object
+	packed  *catalog.Table
 	packets int64
 	tickets uint64
 	// closed is set once the store is, and keeps new objects out.
 	closed bool
 
+	ordered *btree.BTreeG[*object] // by name, for prefixes
+	hint    [2]btree.PathHint      // where names last came, and went
+	idle    []*object
+	// stored holds the objects that are next to be packed, oldest first.
+	stored queue.Queue[ref]
+	packing
+	// nextPrefixes is the filter being built, and futileLookups counts the prefix
+	// lookups that one would have saved.
+	nextPrefixes  *prefixFilter
+	futileLookups int
+	pivot         object // a name to search ordered for
+
 	readings readings
 	hottest  hottest
 }
 
-func (sh *shard) init() {
+func (sh *shard) init(run uint64, keepWritten bool) {
 	sh.objects = make(map[policy.Key]*object)
 	sh.ordered = btree.NewBTreeGOptions(
 		func(a, b *object) bool { return bytes.Compare(a.name, b.name) < 0 },
 		btree.Options{NoLocks: true})
+	sh.packed = catalog.New(func(name []byte) uint64 { return uint64(Key(name, int(run))) })
+	sh.packing, sh.stored = packing{run: run, keepWritten: keepWritten}, queue.Queue[ref]{}
 }
 
 // lock locks and returns the shard of a key.
 func (s *Store) lock(key policy.Key) *shard {
-	sh := &s.shards[key>>60%shardCount]
+	sh := &s.shards[key>>(64-shardBits)]
 	sh.mu.Lock()
 	return sh
 }
@@ -60,51 +82,98 @@ func (s *Store) eachShard(f func(*shard)) {
 func (s *Store) withObject(key policy.Key, f func(*shard, *object)) {
 	sh := s.lock(key)
 	defer sh.mu.Unlock()
-	if o := sh.objects[key]; o != nil {
+	if o := sh.get(key); o != nil {
 		f(sh, o)
 	}
 }
 
-// eachObject calls f for the objects that stay in the store throughout, and
-// perhaps for others. It gives the locks up often. f must not remove objects.
-func (s *Store) eachObject(f func(*object)) {
-	const stride = 128
-	for i := range s.shards {
-		sh := &s.shards[i]
-		var from []byte
-		for more := true; more; {
-			more = false
-			n := 0
-			sh.mu.Lock()
-			sh.ascend(from, func(o *object) bool {
-				if n++; n > stride {
-					from, more = bytes.Clone(o.name), true
-					return false
-				}
-				f(o)
-				return true
-			})
-			sh.mu.Unlock()
-		}
+// withRef calls f under the shard's lock, if the ref is still valid.
+func (s *Store) withRef(r ref, f func(*shard, *object)) {
+	sh := s.lock(r.key)
+	defer sh.mu.Unlock()
+	if r.valid() {
+		f(sh, r.object)
 	}
 }
 
-// find returns the object of an address, or nil.
+// get returns the object with a key, or nil. It may pack another, so the caller
+// must hold no other object of the shard that is stored and not pinned.
+func (sh *shard) get(key policy.Key) *object {
+	if o := sh.objects[key]; o != nil || sh.packed.Len() == 0 {
+		return o
+	}
+	return sh.unpack(key)
+}
+
+// find is get for an address, which it compares in full.
 func (sh *shard) find(a *address) *object {
-	if o := sh.objects[a.key]; o != nil && a.in(o) {
+	if o := sh.get(a.key); o != nil && a.in(o) {
 		return o
 	}
 	return nil
 }
 
-// ascend calls f for the objects from a name on, in order, until it says stop.
-func (sh *shard) ascend(from []byte, f func(*object) bool) {
+// An ordering calls f for some of a shard's objects from a name on, in order, until it
+// says stop. f must not add or remove objects.
+type ordering func(sh *shard, from []byte, f func(*object) bool)
+
+// orderings cover, between them, all the objects of a shard.
+func orderings() [2]ordering {
+	return [...]ordering{(*shard).ascendUnpacked, (*shard).ascendPacked}
+}
+
+func (sh *shard) ascendUnpacked(from []byte, f func(*object) bool) {
 	sh.pivot.name = from
 	sh.ordered.Ascend(&sh.pivot, f)
 	sh.pivot.name = nil
 }
 
-// create enters an empty object under a key that is free.
+// ascendUnder goes through each ordering in turn, as far as names have a prefix. f gets
+// the count of those before in it, and ends that ordering by saying stop.
+func (sh *shard) ascendUnder(prefix, from ndn.Name, f func(o *object, before int) bool) {
+	n := 0
+	visit := func(o *object) bool {
+		n++
+		return o.name.HasPrefix(prefix) && f(o, n-1)
+	}
+	sh.ascendUnpacked(from, visit)
+	n = 0
+	sh.ascendPacked(from, visit)
+}
+
+// walk calls f for the objects that stay in an ordering throughout, and perhaps for
+// others. It gives the lock up often, and then stops unless proceed says go on.
+func (sh *shard) walk(ascend ordering, proceed func() bool, f func(*object)) {
+	const stride = 128
+	var from []byte
+	for more := true; more && proceed(); {
+		more = false
+		n := 0
+		sh.mu.Lock()
+		ascend(sh, from, func(o *object) bool {
+			if n++; n > stride {
+				from, more = bytes.Clone(o.name), true
+				return false
+			}
+			f(o)
+			return true
+		})
+		sh.mu.Unlock()
+	}
+}
+
+func always() bool { return true }
+
+// eachUnpacked walks the objects that are not packed, which include all that have
+// packets in memory.
+func (s *Store) eachUnpacked(f func(*object)) {
+	for i := range s.shards {
+		s.shards[i].walk((*shard).ascendUnpacked, always, f)
+	}
+}
+
+// create enters an empty object under a key that is free. The caller must give
+// it a state before it unlocks.
 func (sh *shard) create(a *address) *object {
 	var o *object
 	if n := len(sh.idle); n > 0 {
@@ -113,7 +182,7 @@ func (sh *shard) create(a *address) *object {
 		o = new(object)
 	}
 	name := o.name[:0]
-	*o = object{key: a.key, stem: uint16(len(a.stem)), first: a.first, tier: policy.Nowhere}
+	*o = object{key: a.key, stem: uint16(len(a.stem)), first: a.first, tier: policy.Nowhere, state: placing, extents: o.extents[:0]}
 	if need := a.nameSize(); need <= len(o.short) {
 		name = o.short[:0]
 	} else if cap(name) < need || cap(name) > 2*need {
@@ -122,35 +191,17 @@ func (sh *shard) create(a *address) *object {
 	o.name = a.appendName(name)
 	sh.objects[o.key] = o
 	sh.ordered.SetHint(o, &sh.hint[0])
+	sh.notePrefixes(o.name)
 	return o
 }
 
-// remove takes out an object that has neither body nor extents.
-func (sh *shard) remove(o *object) {
+// unindex takes out an object that has no body.
+func (sh *shard) unindex(o *object) {
 	delete(sh.objects, o.key)
 	sh.ordered.DeleteHint(o, &sh.hint[1])
-	sh.packets -= int64(o.packets)
-	o.removed, o.ticket = true, 0
-	// A writer or a reader may still hold the object, and must find it removed.
-	if !o.writing && o.reads == nil && len(sh.idle) < maxIdle && cap(o.name) <= 256 {
+	sh.enter(o, removed)
+	// A writer or a reader that holds the object must find it removed.
+	if !o.pinned() && len(sh.idle) < maxIdle && cap(o.name) <= 256 && cap(o.extents) <= 4 {
 		sh.idle = append(sh.idle, o)
 	}
 }
-
-// ref is an object as it was when it got a ticket. Objects are reused within
-// their shard only, so a stale ref is safe to check.
-type ref struct {
-	key    policy.Key
-	object *object
-	ticket uint64
-}
-
-// issue gives an object a new ticket, and so cancels its older refs.
-func (sh *shard) issue(o *object) ref {
-	sh.tickets++
-	o.ticket = sh.tickets
-	return ref{o.key, o, o.ticket}
-}
-
-// valid must be called under the shard's lock.
-func (r ref) valid() bool { return r.object.ticket == r.ticket }

@@ -11,7 +11,6 @@ import (
 type readSpace struct {
 	buf     []byte
 	packets []tiers.Packet
-	slots   []slot
 }
 
 // readSpaces are shared by the readers, last in and first out, so that few exist.

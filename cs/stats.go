@@ -21,6 +21,8 @@ type Stats struct {
 	Admit, Serve bool
 	// Drops has every reason, always in the same order.
 	Drops []Drop
+	// Waste counts, in bytes, the work that gave nothing back. It too has every reason.
+	Waste []Drop
 }
 
 // TierStats is the state of one tier.
@@ -82,10 +84,10 @@ func (s *Store) drop(why dropReason) { s.drops[why].Add(1) }
 // Stats returns the state of the store, as of each batch's last Done.
 func (s *Store) Stats() Stats {
 	st := Stats{
-		Tiers: make([]TierStats, len(s.tiers)), Misses: s.misses.Load(), StagedBytes: s.held.Load(),
+		Tiers: make([]TierStats, len(s.tiers)), Misses: s.misses.Load(), StagedBytes: s.budget.held.Load(),
 		StagedHits: s.stagedHits.Load(), Admit: s.admit.Load(), Serve: s.serve.Load(),
 	}
-	h := &s.host
+	h, perRecord := &s.host, s.indexPerRecord()
 	h.mu.Lock()
 	st.Requests = h.requests
 	for i, level := range h.ledger.Tiers() {
@@ -106,14 +108,18 @@ func (s *Store) Stats() Stats {
 			continue
 		}
 		slow := t.Slow.Stats()
-		ts.Slow, ts.IndexBytes, ts.WriteBacklog = &slow, t.index.Load()+slow.IndexBytes, t.writeBacklog.Load()
+		index := t.measureIndex(&slow, perRecord, int(ts.Objects))
+		ts.Slow, ts.IndexBytes, ts.WriteBacklog = &slow, index.placed+index.spare, t.queuedBytes.Load()
 	}
 	s.eachShard(func(sh *shard) {
-		st.Objects += int64(len(sh.objects))
+		st.Objects += int64(len(sh.objects) + sh.packed.Len())
 		st.Packets += sh.packets
 	})
 	for why := range dropReasons {
 		st.Drops = append(st.Drops, Drop{why.String(), s.drops[why].Load()})
+	}
+	for kind := range wasteKinds {
+		st.Waste = append(st.Waste, Drop{kind.String(), s.budget.wasted[kind].Load()})
 	}
 	return st
 }

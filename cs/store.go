@@ -1,14 +1,3 @@
-// Package cs is the content store: Data packets, grouped into objects, which a
-// policy places over any number of tiers.
-//
-// The packet path works through a [Batch]. It takes one shard's lock for each
-// packet, and leaves everything slow to other goroutines:
-//
-//   - the keeper tells the policy what happened, carries out its moves and
-//     empties staging, the memory that holds what no tier has yet;
-//   - each slow tier has a writer and a pool of readers.
-//
-// A shard's lock is taken before any other, and no two are held at once.
 package cs
 
 import (
@@ -25,39 +14,42 @@ import (
 
 // Store is a content store. Its methods may run concurrently.
 type Store struct {
-	cfg    Config
-	start  time.Time
-	tiers  []*tier
-	shards [shardCount]shard
-	host   host
-	arena  *slab.Arena
-	bodies bodyPool
-	spaces readSpaces
-	dram   *tiers.DRAM[*body]
-	inbox  inbox
-	keeper keeper
-	onRead atomic.Pointer[func(*Batch, []uint64)]
+	cfg   Config
+	start time.Time
+	tiers []*tier
+	// slowTiers counts those with a Slow, and emulated says whether any is slowed down.
+	slowTiers int
+	emulated  bool
+	arena     *slab.Arena
+	dram      *tiers.DRAM[*body]
+	onRead    atomic.Pointer[func(*Batch, []uint64)]
 
 	admit, serve atomic.Bool
 	// recovering counts the slow tiers that are not yet recovered.
-	recovering atomic.Int32
-	ready      chan struct{}
-	overtaken  atomic.Pointer[overtaken] // nil once ready
-
-	// limit bounds held, the memory in all bodies, and is 0 if no tier has room.
-	limit      atomic.Int64
-	staging    atomic.Int64
-	_          [64]byte // what follows is written all the time
-	held       atomic.Int64
-	misses     atomic.Uint64
-	stagedHits atomic.Uint64
-	drops      [dropReasons]atomic.Uint64
+	recovering            atomic.Int32
+	ready                 chan struct{}
+	changedDuringRecovery atomic.Pointer[changes] // nil once ready
 
 	// life ends the goroutines in workers.
 	life    context.Context
 	stop    context.CancelFunc
 	workers sync.WaitGroup
 	closing atomic.Bool
+
+	bodies     bodyPool
+	host       host
+	_          cacheLine
+	keeper     keeper
+	spaces     readSpaces
+	_          cacheLine
+	budget     budget
+	_          cacheLine
+	inbox      inbox
+	misses     atomic.Uint64
+	stagedHits atomic.Uint64
+	drops      [dropReasons]atomic.Uint64
+	_          cacheLine
+	shards     [shardCount]shard
 }
 
 // New starts a store. It returns at once, and slow tiers are recovered while it
@@ -70,10 +62,13 @@ func New(cfg Config) (*Store, error) {
 	s := &Store{cfg: cfg, start: time.Now(), arena: slab.New(), ready: make(chan struct{})}
 	for i, t := range cfg.Tiers {
 		s.tiers = append(s.tiers, newTier(i, t))
+		s.emulated = s.emulated || t.EmulateReadRate > 0 || t.EmulateWriteRate > 0
+		if t.Slow != nil {
+			s.slowTiers++
+		}
 	}
-	for i := range s.shards {
-		s.shards[i].init()
-	}
+	s.budget.borrow, s.budget.credit = cfg.Borrow, cfg.Borrow/4
+	s.eachShard(s.initShard)
 	if err := s.host.init(s); err != nil {
 		return nil, fmt.Errorf("content store: %w", err)
 	}
@@ -89,11 +84,18 @@ func New(cfg Config) (*Store, error) {
 	s.life, s.stop = context.WithCancel(context.Background())
 	s.startTiers()
 	s.workers.Go(s.keeper.run)
+	s.workers.Go(s.runJanitor)
+	s.workers.Go(func() { s.arena.KeepAhead(s.life) })
 	return s, nil
 }
 
+func (s *Store) initShard(sh *shard) { sh.init(uint64(s.cfg.SegmentsPerObject), s.slowTiers > 1) }
+
 func (s *Store) startTiers() {
-	s.recovering.Store(1)
+	s.recovering.Store(int32(s.slowTiers) + 1)
+	if s.slowTiers > 0 {
+		s.changedDuringRecovery.Store(new(changes))
+	}
 	for _, t := range s.tiers {
 		if t.EmulateReadRate > 0 {
 			s.workers.Go(func() { s.serveDelayed(t) })
@@ -101,16 +103,16 @@ func (s *Store) startTiers() {
 		if t.Slow == nil {
 			continue
 		}
-		if s.recovering.Add(1); s.overtaken.Load() == nil {
-			s.overtaken.Store(new(overtaken))
-		}
 		recovered := make(chan struct{})
 		s.workers.Go(func() {
 			s.recoverTier(t)
 			s.recovered()
 			close(recovered)
 		})
-		s.workers.Go(func() { s.serveWrites(t, recovered) })
+		for _, inFlight := range t.writeInFlight {
+			s.workers.Go(func() { s.serveWrites(t, inFlight, recovered) })
+		}
+		s.workers.Go(func() { s.serveSweeps(t) })
 		s.workers.Go(func() { s.serveSyncs(t) })
 		for range readers {
 			s.workers.Go(func() { s.serveReads(t) })

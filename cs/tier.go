@@ -2,11 +2,12 @@ package cs
 
 import (
 	"cmp"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/cs/internal/queue"
 	"github.com/tierfwd/tierfwd/tiers"
 )
 
@@ -15,31 +16,47 @@ type tier struct {
 	Tier
 	number int8
 	// allowed is the capacity that was configured or set since.
-	allowed        atomic.Int64
+	allowed atomic.Int64
+
+	_              cacheLine
 	hits, requests atomic.Uint64
+	_              cacheLine
 
 	emulated emulatedQueue
 
 	// The rest is for slow tiers.
-	index atomic.Int64
+
+	// records counts all that the index has here, of which spares are spare.
+	records, spares atomic.Int64
+	// excessSpares is the index, in bytes, that the janitor should free of spares.
+	excessSpares atomic.Int64
+
 	reads chan *read
 	// readDue has a token for each read, to be taken first. Readers that waited on
 	// reads itself would each be handed one, and start them out of order.
 	readDue chan struct{}
-	// readBacklog and writeBacklog are the bytes that wait for a reader and for
-	// the writer.
-	readBacklog, writeBacklog atomic.Int64
-	// picosPerByte converts readBacklog to a wait.
-	picosPerByte atomic.Int64
-	wantWrite    chan struct{}
-	wantSync     chan struct{}
-	// pen is held from the moment that the writer takes an object's packets until
-	// its records are either in the index or deleted.
-	pen chan struct{}
+	// readBacklog is the bytes that wait for a reader, and picosPerByte converts
+	// it to a wait.
+	readBacklog, picosPerByte atomic.Int64
+
+	// queuedBytes is what waits for the writers, borrowed memory or not.
+	queuedBytes                    atomic.Int64
+	wantWrite, wantSync, wantSweep chan struct{}
+	// writeInFlight has a channel for each writer. It is full from the moment that
+	// the writer takes an object's packets until its records are either in the
+	// index or deleted.
+	writeInFlight []chan struct{}
 
 	mu     sync.Mutex
-	owners map[tiers.RecordID]policy.Key
-	writes []write
+	writes queue.Queue[write]
+	// lost is the records that the tier has dropped, and the index may still have.
+	lost map[tiers.RecordID]struct{}
+
+	// These are the keeper's. saved is the capacity that a stop has filled with
+	// objects of the memory tiers.
+	saved        int64
+	copies       copyAllowance
+	indexLimited bool
 }
 
 // assumedReadRate, in bytes a second, stands in until a tier has been measured.
@@ -61,8 +78,11 @@ func newTier(number int, cfg Tier) *tier {
 	t.allowed.Store(cmp.Or(t.Capacity, maxCapacity))
 	t.MaxIndex = cmp.Or(t.MaxIndex, max(512<<20, t.Slow.Capacity()/500))
 	t.reads, t.readDue = make(chan *read, maxReads), make(chan struct{}, maxReads)
-	t.wantWrite, t.wantSync, t.pen = make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{}, 1)
-	t.owners = make(map[tiers.RecordID]policy.Key)
+	t.wantWrite, t.wantSync, t.wantSweep = make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{}, 1)
+	// A writer copies and checksums a few GB a second.
+	for range min(1+runtime.NumCPU()/4, 8) {
+		t.writeInFlight = append(t.writeInFlight, make(chan struct{}, 1))
+	}
 	return t
 }
 
@@ -83,25 +103,7 @@ func measureMemory() float64 {
 	return half / best.Seconds()
 }
 
-// current is the tier as the policy should see it now. used is what the policy
-// has placed in it.
-func (t *tier) current(used int64) policy.Tier {
-	now := t.Tier.Tier
-	now.Capacity = t.allowed.Load()
-	if t.Slow == nil {
-		return now
-	}
-	stats := t.Slow.Stats()
-	now.ReadRate = cmp.Or(now.ReadRate, stats.ReadRate, assumedReadRate)
-	t.picosPerByte.Store(int64(1e12 / now.ReadRate))
-	now.Capacity = min(now.Capacity, t.Slow.Capacity())
-	// The tier is as large as its index allows, if it goes on filling with objects
-	// like those it has. The policy then chooses among them as in any full tier.
-	if index := t.index.Load() + stats.IndexBytes; index > t.MaxIndex/2 && used > 0 {
-		now.Capacity = min(now.Capacity, int64(float64(used)*float64(t.MaxIndex)/float64(index)))
-	}
-	return now
-}
+func (t *tier) writable() bool { return t.Slow != nil && t.Slow.Online() }
 
 // queue is how long a new read would wait before the tier began it.
 func (t *tier) queue(now time.Duration) time.Duration {
@@ -109,19 +111,4 @@ func (t *tier) queue(now time.Duration) time.Duration {
 		return t.emulated.wait(now)
 	}
 	return time.Duration(t.readBacklog.Load() * t.picosPerByte.Load() / 1000)
-}
-
-func (t *tier) own(id tiers.RecordID, key policy.Key) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.owners[id] = key
-}
-
-// disown forgets a record, and returns the object that had it.
-func (t *tier) disown(id tiers.RecordID) (policy.Key, bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	key, ok := t.owners[id]
-	delete(t.owners, id)
-	return key, ok
 }

@@ -7,22 +7,25 @@ import (
 )
 
 // A policy that uses trails must answer before an object's first packet goes on.
-// So the packet path calls it, under the shard's lock, and keeps the answer for
-// the other packets. If the policy is busy for long, the packet goes on with no
-// trail.
+// So the packet path calls it, with the shard's lock given up, and keeps the answer
+// for the other packets. If the policy is busy for long, the packet goes on with
+// no trail.
 
-func (b *Batch) enterPolicy() bool {
-	if b.s.host.tryEnter(b.uptime) {
-		return true
+// askPolicy calls f with the policy entered, and reports whether it could. The
+// shard is unlocked meanwhile.
+func (b *Batch) askPolicy(sh *shard, f func(*host)) bool {
+	h := &b.s.host
+	sh.mu.Unlock()
+	defer sh.mu.Lock()
+	if !h.tryEnter(b.uptime) {
+		b.s.drop(policyBusy)
+		return false
 	}
-	b.s.drop(policyBusy)
-	return false
-}
-
-func (b *Batch) leavePolicy() {
-	if b.s.host.leave() {
-		b.news.add(event{kind: moved})
+	f(h)
+	if h.leave() {
+		b.events.add(event{kind: moved})
 	}
+	return true
 }
 
 func (q *query) request() policy.Request {
@@ -33,55 +36,74 @@ func (q *query) request() policy.Request {
 }
 
 // decideMiss returns the trail for a request that goes upstream.
-func (b *Batch) decideMiss(q *query) policy.Trail {
-	if !b.enterPolicy() {
-		return policy.Trail{}
-	}
-	defer b.leavePolicy()
-	h := &b.s.host
-	held := h.tierOf(q.key) != policy.Nowhere
-	if trail := h.request(q.request()); !held {
-		return trail
-	}
-	return policy.Trail{} // the policy took it for a hit, and answered for downstream
+func (b *Batch) decideMiss(sh *shard, q *query) []byte {
+	var trail policy.Trail
+	b.askPolicy(sh, func(h *host) {
+		held := h.tierOf(q.key) != policy.Nowhere
+		// For an object that it holds, the policy answers for downstream.
+		if answer := h.request(q.request()); !held {
+			trail = answer
+		}
+	})
+	sh.readings.find(&q.address, q.source.Face, b.uptime).setTrail(trail)
+	sh.readings.find(&q.address, upstream, b.uptime).setTrail(trail)
+	return b.encode(&trail)
 }
 
 // decideHit sets the trail of an object that answers a request.
-func (b *Batch) decideHit(o *object, q *query) {
-	if !b.enterPolicy() {
+func (b *Batch) decideHit(q *query, hit *Hit) {
+	sh := b.s.lock(q.key)
+	defer sh.mu.Unlock()
+	o := sh.find(&q.address)
+	if o == nil {
 		return
 	}
-	defer b.leavePolicy()
-	h := &b.s.host
 	if o.trails == nil {
 		o.trails = new(trails)
 	}
-	held := h.tierOf(o.key) != policy.Nowhere
-	trail := h.request(q.request())
-	if !held {
-		// To the policy, staging is no tier: the request misses, and the object
-		// arrives as it did before.
-		a := o.trails.arrival
-		if a.Asked = trail; !o.active || a.Size < o.size() {
-			a.Object = o.placed() // no longer the estimate
-		}
-		trail = h.offer(a)
+	kept, arrival := o.trails, o.trails.arrival
+	if !o.state.inUse() || arrival.Size < o.size() {
+		arrival.Object = o.placed() // no longer the estimate
 	}
-	o.trails.onward = trail
+	var trail policy.Trail
+	answered := b.askPolicy(sh, func(h *host) {
+		held := h.tierOf(q.key) != policy.Nowhere
+		trail = h.request(q.request())
+		if !held {
+			// To the policy, staging is no tier: the request misses, and the object
+			// arrives as it did before.
+			arrival.Asked = trail
+			trail = h.offer(arrival)
+		}
+	})
+	if !answered {
+		return
+	}
+	kept.onward = trail
+	if hit.State == Ready {
+		hit.Trail = b.encode(&trail)
+	}
 }
 
-// decideArrival offers an object at its first packet, with an estimated size.
-func (b *Batch) decideArrival(sh *shard, o *object, a *address, size int64, from *Source) {
-	arrival := policy.Arrival{
+// decideArrival offers an object at its first packet, with an estimated size, and
+// returns its trail.
+func (b *Batch) decideArrival(sh *shard, o *object, a *address, size int64, from *Source) []byte {
+	kept := &trails{arrival: policy.Arrival{
 		Object: policy.Object{Key: o.key, Size: size},
 		Trail:  policy.ParseTrail(from.Trail), LinkCost: cmp.Or(from.LinkCost, 1),
-	}
+	}}
 	if r := sh.readings.find(a, upstream, b.uptime); r.reads > 0 {
-		arrival.Asked = *r.trail
+		kept.arrival.Asked = *r.trail
 	}
-	o.trails = &trails{arrival: arrival}
-	if b.enterPolicy() {
-		o.trails.onward, o.offered = b.s.host.offer(arrival), true
-		b.leavePolicy()
+	o.trails = kept
+	var trail policy.Trail
+	if !b.askPolicy(sh, func(h *host) { trail = h.offer(kept.arrival) }) {
+		return nil
 	}
+	kept.onward = trail
+	if o = sh.find(a); o != nil {
+		o.offered = true
+		b.activate(sh, o) // the keeper may have settled it meanwhile, and must correct the estimate
+	}
+	return b.encode(&trail)
 }

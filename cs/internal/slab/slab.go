@@ -7,12 +7,9 @@ package slab
 
 import (
 	"math/bits"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"unsafe"
-
-	"golang.org/x/sys/unix"
 )
 
 // MaxSize is the most bytes that a cell holds.
@@ -23,12 +20,10 @@ const HugeSize = 2 << 20
 
 const (
 	spanSize  = 128 << 10
-	blockSize = 32 * spanSize
+	blockSize = HugeSize
 	spanHead  = 64
 	cellHead  = 8
 	grain     = 8
-	// warmSpans empty spans are kept from the system by Trim.
-	warmSpans = 32
 )
 
 // Cell is an immutable, reference-counted copy of some bytes. It is valid while
@@ -71,7 +66,7 @@ type class struct {
 	mu   sync.Mutex
 	open *span
 	used int64
-	_    [40]byte // one cache line each
+	_    [104]byte // a pair of cache lines each
 }
 
 func (c *class) link(s *span) {
@@ -124,10 +119,13 @@ type Arena struct {
 	mu         sync.Mutex
 	warm, cold []*span // empty; the cold ones take no memory
 	taken      int64
+	uncut      []byte // mapped, and not yet in blocks
+	// low tells KeepAhead that warm is running out.
+	low chan struct{}
 }
 
 // New returns an empty arena. Its memory is unmapped once it is unreachable.
-func New() *Arena { return new(Arena) }
+func New() *Arena { return &Arena{low: make(chan struct{}, 1)} }
 
 // Copy returns a cell with one reference that holds b, or nil if b exceeds
 // MaxSize or the system has no memory.
@@ -214,58 +212,6 @@ func (a *Arena) Stranded(c *Cell) bool {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return s != k.open && s.used < s.cells-s.cells/4
-}
-
-func (a *Arena) takeSpan() *span {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	from := &a.warm
-	if len(a.warm) == 0 {
-		if from = &a.cold; len(a.cold) == 0 && !a.grow() {
-			return nil
-		}
-	}
-	s := (*from)[len(*from)-1]
-	*from = (*from)[:len(*from)-1]
-	a.taken++
-	return s
-}
-
-// mapBlock returns memory that lasts as long as the arena, or nil.
-func (a *Arena) mapBlock(size int) []byte {
-	block, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
-	if err != nil {
-		return nil
-	}
-	runtime.AddCleanup(a, func(b []byte) { _ = unix.Munmap(b) }, block)
-	return block
-}
-
-func (a *Arena) grow() bool {
-	block := a.mapBlock(blockSize)
-	if block == nil {
-		return false
-	}
-	for at := blockSize - spanSize; at >= 0; at -= spanSize {
-		a.cold = append(a.cold, (*span)(unsafe.Pointer(&block[at])))
-	}
-	return true
-}
-
-// Trim returns half of the surplus of empty spans to the system.
-func (a *Arena) Trim() {
-	a.mu.Lock()
-	n := max(len(a.warm)-warmSpans+1, 0) / 2
-	idle := append([]*span(nil), a.warm[:n]...)
-	a.warm = append(a.warm[:0], a.warm[n:]...)
-	a.mu.Unlock()
-	for _, s := range idle {
-		// On failure the span merely stays resident.
-		_ = unix.Madvise(unsafe.Slice((*byte)(unsafe.Pointer(s)), spanSize), unix.MADV_DONTNEED)
-	}
-	a.mu.Lock()
-	a.cold = append(a.cold, idle...)
-	a.mu.Unlock()
 }
 
 // Usage returns the bytes in live cells, and in the spans that hold them.
