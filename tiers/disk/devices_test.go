@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/tierfwd/tierfwd/tiers"
 )
 
@@ -82,6 +84,18 @@ func TestDevicesFileSystemIsRefusedUntouched(t *testing.T) {
 	mount(t, device, "ext4", "")
 	if _, err := Open(Config{Path: device, Size: 16 * mib}); !errors.Is(err, ErrInUse) {
 		t.Errorf("Open while mounted: %v", err)
+	}
+}
+
+func TestDevicesLargeSectorsAreNamed(t *testing.T) {
+	device, _ := loopDevice(t, "512")
+	file := must(os.Open(device))
+	defer file.Close()
+	if err := unix.IoctlSetInt(int(file.Fd()), unix.LOOP_SET_BLOCK_SIZE, 8192); err != nil {
+		t.Skipf("this kernel has no sectors of 8 KiB: %v", err)
+	}
+	if _, err := Open(Config{Path: device, Size: 16 * mib}); err == nil || !strings.Contains(err.Error(), "sectors have 8192 bytes") {
+		t.Errorf("Open: %v", err)
 	}
 }
 

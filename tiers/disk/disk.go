@@ -4,12 +4,11 @@
 package disk
 
 import (
-	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"sort"
@@ -50,9 +49,10 @@ func SizeFor(capacity int64) int64 {
 	}))
 }
 
-// Open locks a tier, and creates or resizes it as needed. What is not a tier of a
-// known version, an empty file or a blank device is refused and left untouched.
-// The tier is offline until its Recover has run.
+// Open locks a tier, and creates its file if there is none. What is not a tier of a
+// known version, an empty file or a blank device is refused. The tier is offline
+// until its Recover has run, and nothing that exists is changed before then: Recover
+// does any formatting, resizing and upgrading.
 func Open(cfg Config) (tiers.Slow, error) {
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default()).With("path", cfg.Path)
 	log, err := open(cfg)
@@ -63,12 +63,8 @@ func Open(cfg Config) (tiers.Slow, error) {
 }
 
 func open(cfg Config) (*regionlog.Log, error) {
-	switch {
-	case cfg.Size < format.MinSize || cfg.Size > format.MaxSize:
-		return nil, fmt.Errorf("its size is %v, and must be from %v to %v",
-			units.Size(cfg.Size), units.Size(format.MinSize), units.Size(format.MaxSize))
-	case cfg.WriteBudget < 0:
-		return nil, errors.New("its write budget is negative")
+	if err := checkConfig(cfg); err != nil {
+		return nil, err
 	}
 	if err := os.MkdirAll(filepath.Dir(cfg.Path), 0o700); err != nil {
 		return nil, fmt.Errorf("cannot make its folder: %w", err)
@@ -79,10 +75,7 @@ func open(cfg Config) (*regionlog.Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	stored, err := prepare(dev, cfg)
-	if errors.Is(err, errUnsuited) {
-		dev, stored, err = rebuild(dev, stored, cfg)
-	}
+	log, err := newLog(dev, cfg, isNew)
 	if err != nil {
 		if isNew {
 			os.Remove(cfg.Path)
@@ -91,76 +84,54 @@ func open(cfg Config) (*regionlog.Log, error) {
 		return nil, err
 	}
 	if !dev.Direct {
-		cfg.Logger.Warn("the file system refuses direct I/O, so the disk tier goes through the page cache")
+		cfg.Logger.Warn("the file system refuses direct I/O in blocks of 4 KiB, so the disk tier goes through the page cache",
+			"remedy", "put it on ext4 or XFS with such blocks, or on a block device")
 	}
-	return regionlog.New(dev, regionlog.Config{
-		Stored: stored, Size: cfg.Size, WriteBudget: cfg.WriteBudget, Direct: dev.Direct, Logger: cfg.Logger,
-	}), nil
+	if dev.InMemory() {
+		cfg.Logger.Warn("the disk tier is on a file system in memory: it takes its size in memory, and is lost at a reboot",
+			"remedy", "give a path on a drive")
+	}
+	return log, nil
 }
 
-// prepare leaves a superblock on the device, of at least the size wanted. The log
-// does any shrinking itself, since that moves records.
-func prepare(dev *device.Device, cfg Config) (format.Superblock, error) {
-	length, err := dev.Size()
+func newLog(dev *device.Device, cfg Config, isNew bool) (*regionlog.Log, error) {
+	p, err := planOpen(dev, cfg)
 	if err != nil {
-		return format.Superblock{}, err
+		return nil, err
 	}
-	if dev.Raw && cfg.Size > length {
-		return format.Superblock{}, fmt.Errorf("needs %v, and the device has %v; lower its size", units.Size(cfg.Size), units.Size(length))
-	}
-	stored, err := regionlog.ReadSuperblock(dev)
-	switch {
-	case length == 0, dev.Raw && errors.Is(err, format.ErrForeign) && blank(dev, length):
-		stored = format.Plan(cfg.Size, rand.Uint32())
-		return stored, create(dev, stored)
-	case errors.Is(err, format.ErrNewer):
-		return stored, fmt.Errorf("%w; upgrade fwd or choose another path", err)
-	case errors.Is(err, format.ErrForeign), errors.Is(err, format.ErrDamaged):
-		return stored, fmt.Errorf("%w; choose another path, or %s", err, howToDiscard(dev))
-	case err != nil:
-		return stored, err
-	}
-
-	wanted, suits := stored.Resized(cfg.Size)
-	switch {
-	case !suits:
-		return stored, errUnsuited
-	case wanted.Size < stored.Size:
-		return stored, nil
-	}
-	if err := allocate(dev, wanted.Size); err != nil {
-		return stored, err
-	}
-	return wanted, regionlog.WriteSuperblock(dev, wanted)
-}
-
-func howToDiscard(dev *device.Device) string {
-	if dev.Raw {
-		return "zero the first and last MiB of the device if nothing on it is wanted"
-	}
-	return "remove the file if nothing in it is wanted"
-}
-
-// blank reports whether both ends of a device are zeros. File systems, partition
-// tables and RAID members mark one or the other.
-func blank(dev *device.Device, length int64) bool {
-	const span = 1 << 20
-	buf := tiers.NewReadBuffer(span)
-	for _, at := range []int64{0, length&^(format.Block-1) - span} {
-		if _, err := dev.ReadAt(buf, at); err != nil || bytes.Count(buf, []byte{0}) != span {
-			return false
+	if !dev.Raw {
+		if err := checkSpace(cfg.Path, p.space, cfg.Size); err != nil {
+			return nil, err
 		}
 	}
-	return true
+	file := &watchedFile{Device: dev, path: cfg.Path, size: cfg.Size, logger: cfg.Logger}
+	var storage regionlog.Device = file
+	logConfig := regionlog.Config{
+		Stored: p.layout, Size: cfg.Size, WriteBudget: cfg.WriteBudget, Direct: dev.Direct, Watch: file.check, Logger: cfg.Logger,
+	}
+	switch {
+	case isNew: // its space is taken now, so that the next tier's check sees what is left
+		err = create(dev, p.layout)
+	case p.action == formatDevice:
+		logConfig.Prepare = func(context.Context) error { return create(dev, p.layout) }
+	case p.action == growInPlace:
+		logConfig.Prepare = func(context.Context) error { return allocate(dev, cfg.Size) }
+	case p.action == copyToNewFile:
+		var r *rebuild
+		if r, err = newRebuild(file, p, cfg); err == nil {
+			storage, logConfig.Prepare = r, r.run
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return regionlog.New(storage, logConfig), nil
 }
 
 // create writes the superblock before it takes the space, so that a crash never
 // leaves a file that looks foreign.
 func create(dev *device.Device, layout format.Superblock) error {
-	err := checkSpace(dev, layout.Size)
-	if err == nil {
-		err = regionlog.WriteSuperblock(dev, layout)
-	}
+	err := regionlog.WriteSuperblock(dev, layout)
 	if err == nil {
 		err = allocate(dev, layout.Size)
 	}
@@ -175,25 +146,10 @@ func allocate(dev *device.Device, size int64) error {
 	if dev.Raw || err != nil || length == size {
 		return err
 	}
-	if err := checkSpace(dev, size); err != nil {
-		return err
-	}
 	if err := dev.Allocate(size); err != nil {
 		return errors.Join(fmt.Errorf("cannot take %v: %w", units.Size(size), err), dev.Truncate(length))
 	}
 	return dev.Sync()
-}
-
-func checkSpace(dev *device.Device, size int64) error {
-	if dev.Raw {
-		return nil
-	}
-	allocated, free, err := dev.Space()
-	if err == nil && size-allocated > free {
-		return fmt.Errorf("needs %v, %v free; lower its size (--disk) or choose another path",
-			units.Size(size), units.Size(free+allocated).Approx())
-	}
-	return err
 }
 
 // syncFolder makes the name of a file durable.

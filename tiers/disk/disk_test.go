@@ -52,7 +52,12 @@ type tier struct {
 
 func start(t testing.TB, path string, size int64) tier {
 	t.Helper()
-	slow, err := Open(Config{Path: path, Size: size, Logger: quiet})
+	return startWith(t, Config{Path: path, Size: size, Logger: quiet})
+}
+
+func startWith(t testing.TB, cfg Config) tier {
+	t.Helper()
+	slow, err := Open(cfg)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -143,7 +148,7 @@ func TestWhatIsNotOursIsRefusedUntouched(t *testing.T) {
 		{"a letter", []byte("Dear all,\n"), "is not a tierfwd disk tier"},
 		{"noise", noise, "is not a tierfwd disk tier"},
 		{"zeros", make([]byte, MinSize), "is not a tierfwd disk tier"},
-		{"a newer format", newer, "version 2"},
+		{"a newer format", newer, "version 3"},
 		{"no good superblock", damaged, "is damaged"},
 	} {
 		path := filepath.Join(t.TempDir(), "file")
@@ -152,7 +157,7 @@ func TestWhatIsNotOursIsRefusedUntouched(t *testing.T) {
 		}
 		_, openErr := Open(Config{Path: path, Size: 4 * mib})
 		_, inspectErr := Inspect(t.Context(), path, InspectOptions{})
-		for _, err := range []error{openErr, inspectErr} {
+		for _, err := range []error{openErr, inspectErr, Check(Config{Path: path, Size: 4 * mib})} {
 			if err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), path) {
 				t.Errorf("%s: error = %v, want the path and %q", c.name, err, c.want)
 			}
@@ -191,8 +196,11 @@ func TestStartUpErrorsNameTheCause(t *testing.T) {
 		"neither a file nor":       {Path: pipe, Size: MinSize},
 		"cannot make its folder":   {Path: filepath.Join(file, "cache"), Size: MinSize},
 	} {
-		if _, err := Open(cfg); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("error = %v, want %q", err, want)
+		_, openErr := Open(cfg)
+		for _, err := range []error{openErr, Check(cfg)} {
+			if err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("error = %v, want %q", err, want)
+			}
 		}
 	}
 	if _, err := os.Stat(fresh); err == nil {

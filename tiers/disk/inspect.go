@@ -80,7 +80,7 @@ func inspect(ctx context.Context, path string, opts InspectOptions) (Report, err
 		return Report{}, err
 	}
 	report := Report{
-		Version:       format.Version,
+		Version:       layout.Version,
 		Size:          layout.Size,
 		Capacity:      regionlog.LimitsOf(layout).Capacity,
 		RegionSize:    int64(layout.RegionSize),

@@ -4,55 +4,47 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"sync"
+	"time"
 
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/tiers"
 	"github.com/tierfwd/tierfwd/tiers/internal/device"
-	"github.com/tierfwd/tierfwd/tiers/internal/format"
 	"github.com/tierfwd/tierfwd/tiers/internal/regionlog"
 )
 
-var errUnsuited = errors.New("its regions do not suit the new size")
+// rebuild is a new file of a very different size, into which a tier is copied, and
+// which then takes its name. Until then the old file is unchanged.
+type rebuild struct {
+	*watchedFile
+	plan plan
+	cfg  Config
+	// target is the old file's path, without links.
+	target string
 
-// rebuild copies a tier into a new file of a very different size, which then
-// takes its name. On failure the old tier is returned, open and unchanged.
-func rebuild(old *device.Device, stored format.Superblock, cfg Config) (*device.Device, format.Superblock, error) {
-	fail := func(err error) (*device.Device, format.Superblock, error) {
-		return old, stored, fmt.Errorf("cannot go from %v to %v: %w", units.Size(stored.Size), units.Size(cfg.Size), err)
-	}
-	if old.Raw {
-		return fail(fmt.Errorf("%w; choose a nearer one, or %s", errUnsuited, howToDiscard(old)))
-	}
-	cfg.Logger.Info("copying the disk tier to resize it", "from", units.Size(stored.Size), "to", units.Size(cfg.Size))
-	path, err := filepath.EvalSymlinks(cfg.Path)
-	if err != nil {
-		return fail(err)
-	}
-	dev, err := openScratch(path + ".resizing")
-	if err != nil {
-		return fail(fmt.Errorf("%s.resizing %w", path, err))
-	}
-	layout, err := copyTier(dev, old, stored, cfg)
-	if err == nil {
-		err = os.Rename(dev.Name(), path)
-	}
-	if err == nil {
-		err = syncFolder(path)
-	}
-	if err != nil {
-		os.Remove(dev.Name())
-		dev.Close()
-		return fail(err)
-	}
-	old.Close()
-	return dev, layout, nil
+	mu sync.Mutex
+	// old is nil once it has been replaced or closed.
+	old *device.Device
 }
 
-// openScratch returns an empty file. It overwrites only what an interrupted
-// rebuild can have left.
+// newRebuild points file at the new device.
+func newRebuild(file *watchedFile, p plan, cfg Config) (*rebuild, error) {
+	target, err := filepath.EvalSymlinks(cfg.Path)
+	if err != nil {
+		return nil, err
+	}
+	scratch, err := openScratch(target + ".resizing")
+	if err != nil {
+		return nil, fmt.Errorf("cannot go from %v to %v: %s.resizing %w", units.Size(p.found.Size), units.Size(cfg.Size), target, err)
+	}
+	r := &rebuild{watchedFile: file, plan: p, cfg: cfg, target: target, old: file.Device}
+	file.Device = scratch
+	return r, nil
+}
+
+// openScratch takes only an empty file, or what an interrupted rebuild can have left.
 func openScratch(path string) (*device.Device, error) {
 	dev, err := device.Open(path, os.O_RDWR|os.O_CREATE)
 	if err != nil {
@@ -62,9 +54,6 @@ func openScratch(path string) (*device.Device, error) {
 	if err == nil && length > 0 {
 		_, err = regionlog.ReadSuperblock(dev)
 	}
-	if err == nil {
-		err = dev.Truncate(0)
-	}
 	if err != nil {
 		dev.Close()
 		return nil, err
@@ -72,25 +61,72 @@ func openScratch(path string) (*device.Device, error) {
 	return dev, nil
 }
 
+// run is [regionlog.Config.Prepare].
+func (r *rebuild) run(ctx context.Context) error {
+	r.mu.Lock()
+	old := r.old
+	r.mu.Unlock()
+	if old != nil {
+		start := time.Now()
+		r.logger.Info("copying the disk tier to resize it; its Interests are misses meanwhile",
+			"from", units.Size(r.plan.found.Size), "to", units.Size(r.cfg.Size))
+		if err := r.copyRecords(ctx, old); err != nil {
+			return err
+		}
+		if err := r.replaceOld(); err != nil {
+			return err
+		}
+		r.logger.Info("the disk tier is resized", "took", time.Since(start).Round(time.Millisecond))
+	}
+	return syncFolder(r.target)
+}
+
 // keptOpen lends a device to a log without losing its lock.
 type keptOpen struct{ *device.Device }
 
 func (keptOpen) Close() error { return nil }
 
-func copyTier(dst, src *device.Device, stored format.Superblock, cfg Config) (format.Superblock, error) {
-	ctx := context.Background()
-	survey, err := regionlog.NewSurvey(ctx, src, stored)
+func (r *rebuild) copyRecords(ctx context.Context, old *device.Device) error {
+	survey, err := regionlog.NewSurvey(ctx, old, r.plan.found)
+	if err == nil {
+		err = r.Truncate(0)
+	}
+	if err == nil {
+		err = create(r.Device, r.plan.layout)
+	}
 	if err != nil {
-		return stored, err
+		return err
 	}
-	layout := survey.Plan(cfg.Size, rand.Uint32())
-	if err := create(dst, layout); err != nil {
-		return layout, err
-	}
-	log := regionlog.New(keptOpen{dst}, regionlog.Config{Stored: layout, Size: layout.Size, Logger: cfg.Logger})
+	log := regionlog.New(keptOpen{r.Device}, regionlog.Config{Stored: r.plan.layout, Size: r.cfg.Size, Logger: r.logger})
 	err = log.Recover(ctx, func(tiers.RecordID, []byte, []byte) {}, nil)
 	if err == nil {
 		err = survey.CopyTo(ctx, log)
 	}
-	return layout, errors.Join(err, log.Close(ctx))
+	return errors.Join(err, log.Close(ctx))
+}
+
+func (r *rebuild) replaceOld() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.old == nil {
+		return os.ErrClosed
+	}
+	if err := os.Rename(r.Name(), r.target); err != nil {
+		return err
+	}
+	r.old.Close()
+	r.old = nil
+	return nil
+}
+
+// Close removes a copy that is unfinished.
+func (r *rebuild) Close() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.old != nil {
+		os.Remove(r.Name())
+		r.old.Close()
+		r.old = nil
+	}
+	return r.Device.Close()
 }

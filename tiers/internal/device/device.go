@@ -12,6 +12,8 @@ import (
 
 	"github.com/ncw/directio"
 	"golang.org/x/sys/unix"
+
+	"github.com/tierfwd/tierfwd/tiers/internal/format"
 )
 
 // ErrInUse reports a device that is locked, or a block device that is mounted.
@@ -30,6 +32,32 @@ type Device struct {
 // Open opens and locks a device. flag is os.O_RDONLY, which shares the lock with
 // other readers, or os.O_RDWR with or without os.O_CREATE.
 func Open(path string, flag int) (*Device, error) {
+	d, err := open(path, flag, exclusive)
+	if err != nil {
+		return nil, err
+	}
+	if err := d.lock(flag&os.O_RDWR != 0); err != nil {
+		d.Close()
+		return nil, err
+	}
+	return d, nil
+}
+
+// Peek opens a device for reading, whoever else has it, if it could be written.
+func Peek(path string) (*Device, error) {
+	d, err := open(path, os.O_RDONLY, 0)
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Access(path, unix.W_OK); err != nil {
+		d.Close()
+		return nil, fmt.Errorf("cannot be opened: %w", err)
+	}
+	return d, nil
+}
+
+// open adds rawFlag to the flag of a block device.
+func open(path string, flag, rawFlag int) (*Device, error) {
 	d := &Device{Direct: true}
 	// Opening anything else can hang, or have effects of its own.
 	if info, err := os.Stat(path); err == nil {
@@ -38,13 +66,17 @@ func Open(path string, flag int) (*Device, error) {
 		case info.IsDir():
 			return nil, errors.New("is a folder; name a file in it")
 		case d.Raw:
-			flag = flag&^os.O_CREATE | exclusive
+			flag = flag&^os.O_CREATE | rawFlag
 		case !info.Mode().IsRegular():
 			return nil, errors.New("is neither a file nor a block device")
 		}
 	}
 	var err error
-	d.File, err = directio.OpenFile(path, flag, 0o600)
+	if d.File, err = directio.OpenFile(path, flag, 0o600); err == nil {
+		if err = checkAlignment(d.alignment(), d.Raw); err != nil {
+			d.Close()
+		}
+	}
 	if errors.Is(err, unix.EINVAL) {
 		d.Direct = false
 		d.File, err = os.OpenFile(path, flag, 0o600)
@@ -58,11 +90,20 @@ func Open(path string, flag int) (*Device, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot be opened: %w", err)
 	}
-	if err := d.lock(flag&os.O_RDWR != 0); err != nil {
-		d.Close()
-		return nil, err
-	}
 	return d, nil
+}
+
+// checkAlignment returns EINVAL for a file that can do without direct I/O. A block
+// device cannot: a torn write of one block would harm the rest of its sector.
+func checkAlignment(bytes int, raw bool) error {
+	switch {
+	case bytes <= format.Block:
+		return nil
+	case raw:
+		return fmt.Errorf("its sectors have %d bytes, and a tier needs %d or fewer; reformat the drive (nvme format --lbaf), or use a file on it",
+			bytes, format.Block)
+	}
+	return unix.EINVAL
 }
 
 func (d *Device) lock(write bool) error {
@@ -83,15 +124,23 @@ func (d *Device) lock(write bool) error {
 // Size is the length of the file, or the size of the block device.
 func (d *Device) Size() (int64, error) { return d.Seek(0, io.SeekEnd) }
 
-// Space is what a file has allocated, and what its file system has left.
-func (d *Device) Space() (allocated, free int64, err error) {
+// Allocated is the space that a file takes.
+func (d *Device) Allocated() (int64, error) {
+	var file unix.Stat_t
+	err := d.control(func(fd int) error { return unix.Fstat(fd, &file) })
+	return file.Blocks * 512, err
+}
+
+// FreeSpace identifies the file system of a path, and says what it has left.
+func FreeSpace(path string) (id uint64, free int64, err error) {
 	var file unix.Stat_t
 	var system unix.Statfs_t
-	err = d.control(func(fd int) error { return errors.Join(unix.Fstat(fd, &file), unix.Fstatfs(fd, &system)) })
+	err = errors.Join(unix.Stat(path, &file), unix.Statfs(path, &system))
+	free = int64(system.Bavail * uint64(system.Bsize))
 	if system.Blocks == 0 { // it does not keep count
-		return 0, math.MaxInt64, err
+		free = math.MaxInt64
 	}
-	return file.Blocks * 512, int64(system.Bavail * uint64(system.Bsize)), err
+	return uint64(file.Dev), free, err //nolint:unconvert // narrower on macOS
 }
 
 // Truncate shortens a file. A block device keeps its size.

@@ -52,7 +52,7 @@ func TestRecordsRoundTripAndDetectDamage(t *testing.T) {
 		if got, err := ParseHeader(header, 5); err != nil || !reflect.DeepEqual(got, h) {
 			t.Fatalf("header = %+v, %v", got, err)
 		}
-		if got, err := ParseBody(nil, body, h.Tag(), 0, h.Sizes); err != nil || !reflect.DeepEqual(got, r.Packets) {
+		if got, err := ParseBody(nil, body, h.Tag(), 0, h.Sizes.Len(), h.Sizes.At); err != nil || !reflect.DeepEqual(got, r.Packets) {
 			t.Fatalf("packets = %+v, %v", got, err)
 		}
 
@@ -61,13 +61,32 @@ func TestRecordsRoundTripAndDetectDamage(t *testing.T) {
 		errs := make([]error, 5)
 		_, errs[0] = ParseHeader(flipped(t, header), 5)
 		_, errs[1] = ParseHeader(header, 6)
-		_, errs[2] = ParseBody(nil, flipped(t, body), h.Tag(), 0, h.Sizes)
-		_, errs[3] = ParseBody(nil, body, renamed.Tag(), 0, h.Sizes)
-		_, errs[4] = ParseBody(nil, body, h.Tag(), 1, h.Sizes)
+		_, errs[2] = ParseBody(nil, flipped(t, body), h.Tag(), 0, h.Sizes.Len(), h.Sizes.At)
+		_, errs[3] = ParseBody(nil, body, renamed.Tag(), 0, h.Sizes.Len(), h.Sizes.At)
+		_, errs[4] = ParseBody(nil, body, h.Tag(), 1, 1, func(int) int { return h.Sizes.At(0) })
 		for i, err := range errs {
 			if err == nil {
 				t.Fatalf("change %d went unnoticed", i)
 			}
+		}
+	})
+}
+
+func TestExtentsMustCoverTheBodyExactly(t *testing.T) {
+	extent := rapid.Custom(func(t *rapid.T) Extent {
+		return Extent{Region: rapid.Uint32().Draw(t, "region"), First: rapid.Uint16().Draw(t, "first"), Blocks: 1}
+	})
+	rapid.Check(t, func(t *rapid.T) {
+		list := rapid.SliceOfN(extent, 1, MaxExtents).Draw(t, "extents")
+		blocks := rapid.IntRange(len(list)-1, len(list)+1).Draw(t, "blocks")
+		sizes := SizesOf([]tiers.Packet{{Wire: make([]byte, max(blocks*Block-100, 1))}})
+		h := Header{ID: 1, Offset: maxRegion - 1, Name: []byte("n"), Meta: []byte("m"), Sizes: sizes, Extents: ExtentsOf(list)}
+		got, err := ParseHeader(h.Append(nil, 5), 5)
+		if covers := max(blocks, 1) == len(list); covers != (err == nil) {
+			t.Fatalf("%d extents for %d blocks: %v", len(list), blocks, err)
+		}
+		if err == nil && (!reflect.DeepEqual(got, h) || got.Extents.At(len(list)-1) != list[len(list)-1]) {
+			t.Fatalf("header = %+v", got)
 		}
 	})
 }
@@ -103,9 +122,10 @@ func FuzzDecoders(f *testing.F) {
 	superblock, commit := make([]byte, Block), make([]byte, CommitHeaderSize+regionStateSize+1)
 	s.Put(superblock)
 	Commit{Regions: []Region{{Stamp: 1, Records: 3, Live: Bitmap{5}}}}.Put(commit, s)
-	f.Add(superblock[:44])
+	f.Add(superblock[:48])
 	f.Add(commit)
 	f.Add(Header{Name: []byte("name"), Sizes: "\x01\x00"}.Append(nil, 0))
+	f.Add(Header{Name: []byte("name"), Sizes: "\x01\x00", Extents: ExtentsOf([]Extent{{Region: 2, Blocks: 1}})}.Append(nil, 0))
 
 	f.Fuzz(func(t *testing.T, data []byte) {
 		block := make([]byte, Block)
@@ -121,7 +141,7 @@ func FuzzDecoders(f *testing.F) {
 				if !bytes.HasPrefix(b, h.Append(nil, 0)) {
 					t.Errorf("%+v does not round-trip", h)
 				}
-				_, _ = ParseBody(nil, b[h.Size():], h.Tag(), 0, h.Sizes) // must not panic
+				_, _ = ParseBody(nil, b[h.Size():], h.Tag(), 0, h.Sizes.Len(), h.Sizes.At) // must not panic
 			}
 		}
 

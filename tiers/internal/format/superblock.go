@@ -11,7 +11,8 @@ import (
 
 const (
 	// Version is the newest format that this release reads, and the one it writes.
-	Version = 1
+	// Version 2 adds extents, so a tier of version 1 needs only a new superblock.
+	Version = 2
 	// Block is the unit of all I/O.
 	Block = 4096
 	// MinSize and MaxSize bound the size of a tier.
@@ -46,8 +47,10 @@ func checksum(seed uint32, b []byte) uint32 { return crc32.Update(seed, castagno
 // Align rounds n up to whole blocks.
 func Align[N int | int64](n N) N { return (n + Block - 1) &^ (Block - 1) }
 
-// Superblock fixes where everything is. Only Size ever changes.
+// Superblock fixes where everything is. Seed, JournalSize and RegionSize never
+// change.
 type Superblock struct {
+	Version int
 	// Seed is random. It keeps the journal of an earlier tier on the same device
 	// from being read as this one's.
 	Seed uint32
@@ -56,11 +59,14 @@ type Superblock struct {
 	// JournalSize is that of each of the four journal areas.
 	JournalSize int64
 	RegionSize  int
+	// Committed is set once the journal has a commit. A journal of zeros is then
+	// damage, and not that of a new tier.
+	Committed bool
 }
 
 // Plan lays out a new tier. size is within MinSize and MaxSize.
 func Plan(size int64, seed uint32) Superblock {
-	s := Superblock{Seed: seed, Size: size, JournalSize: Align(max(size/512, minJournal))}
+	s := Superblock{Version: Version, Seed: seed, Size: size, JournalSize: Align(max(size/512, minJournal))}
 	s.RegionSize = int(min(max((size-s.RegionAt(0))/wantedRegions&^(Block-1), minRegion), maxRegion))
 	return s
 }
@@ -104,11 +110,14 @@ func (s Superblock) valid() bool {
 // Put writes one copy of the superblock at the start of a zeroed block.
 func (s Superblock) Put(block []byte) {
 	b := append(block[:0], magic...)
-	b = le.AppendUint32(b, Version)
+	b = le.AppendUint32(b, uint32(s.Version))
 	b = le.AppendUint32(b, s.Seed)
 	b = le.AppendUint64(b, uint64(s.Size))
 	b = le.AppendUint64(b, uint64(s.JournalSize))
 	le.AppendUint32(b, uint32(s.RegionSize))
+	if s.Committed {
+		block[44] = 1
+	}
 	le.PutUint32(block[superblockSum:], checksum(0, block[:superblockSum]))
 }
 
@@ -128,6 +137,8 @@ func ParseSuperblock(area []byte) (Superblock, error) {
 		version := le.Uint32(area[16:])
 		intact := le.Uint32(area[superblockSum:]) == checksum(0, area[:superblockSum])
 		s := Superblock{
+			Version:     int(version),
+			Committed:   area[44]&1 != 0,
 			Seed:        le.Uint32(area[20:]),
 			Size:        int64(le.Uint64(area[24:])),
 			JournalSize: int64(le.Uint64(area[32:])),
@@ -139,7 +150,7 @@ func ParseSuperblock(area []byte) (Superblock, error) {
 			if intact {
 				return Superblock{}, failure
 			}
-		case intact && version == Version && s.valid():
+		case intact && version > 0 && s.valid():
 			good = append(good, s)
 		default:
 			failure = fmt.Errorf("%w: neither copy of its superblock can be read", ErrDamaged)

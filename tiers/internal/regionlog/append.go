@@ -17,42 +17,6 @@ type head struct {
 	summary []byte
 }
 
-// chunk is one write to the device: whole records, or a summary. Records are
-// read from it until it has been written.
-type chunk struct {
-	region *region
-	at     int64
-	data   []byte
-	pooled bool
-	// filling counts the records that are still being copied in.
-	filling int
-}
-
-// buffers is the bounded pool behind the chunks of records.
-type buffers struct {
-	size   int
-	unmade int
-	idle   [][]byte
-}
-
-func newBuffers(regionSize int) buffers {
-	size := min(regionSize, 2<<20)
-	return buffers{size: size, unmade: min(16<<20/size, 16)}
-}
-
-func (b *buffers) get() ([]byte, bool) {
-	if n := len(b.idle) - 1; n >= 0 {
-		buf := b.idle[n]
-		b.idle = b.idle[:n]
-		return buf[:0], true
-	}
-	if b.unmade == 0 {
-		return nil, false
-	}
-	b.unmade--
-	return tiers.NewReadBuffer(b.size)[:0], true
-}
-
 // Write implements [tiers.Slow].
 func (l *Log) Write(r tiers.Record) (tiers.RecordID, error) {
 	if err := l.check(r); err != nil {
@@ -73,25 +37,33 @@ func (l *Log) write(r tiers.Record) (tiers.RecordID, error) {
 		l.stats.OverBudget++
 		return 0, tiers.ErrBudget
 	}
-	if err := l.makeRoom(&l.fresh, h); err != nil {
+	if err := l.reserve(&l.fresh, &h); err != nil {
 		return 0, err
 	}
 	h.ID = l.nextID
 	l.nextID++
-	c := l.appendHeader(&l.fresh, h)
+	var chunks [format.MaxExtents]*chunk
+	l.view.Lock()
+	rec := l.appendHeader(&l.fresh, h)
+	body, filled := l.appendBody(&l.fresh, &rec, chunks[:0])
+	l.index.add(rec)
+	l.view.Unlock()
 	size := h.Footprint()
 	l.stats.AcceptedBytes += uint64(size)
 	l.debt.accepted(int64(size))
 
-	// Nobody knows the id yet, so the copy need not hold up reads and deletions.
-	body := c.data[len(c.data):]
-	c.data = c.data[:len(c.data)+h.Sizes.Span()]
-	c.filling++
+	// Nobody knows the id yet, so the copy need not hold up other callers.
+	for _, c := range filled {
+		c.copying++
+	}
 	l.mu.Unlock()
-	format.AppendBody(body, h.Tag(), r.Packets)
+	format.AppendBody(body[:0], rec.tag, r.Packets)
 	l.mu.Lock()
-	if c.filling--; c != l.fresh.chunk {
-		l.changed.Broadcast()
+	for _, c := range filled {
+		c.copying--
+		if c.serial != 0 {
+			l.writable.Signal()
+		}
 	}
 	return h.ID, nil
 }
@@ -113,67 +85,114 @@ func (l *Log) check(r tiers.Record) error {
 
 var errNoRoom = errors.New("no region is free")
 
-// makeRoom waits until the record fits at the head. It may let go of the lock.
-func (l *Log) makeRoom(at *head, h format.Header) error {
-	size := h.Size() + h.Sizes.Span()
+// reserve waits until a record fits at the head, and may let go of the lock to do
+// so. A large record that has no extents is given some, which are not yet taken.
+func (l *Log) reserve(at *head, h *format.Header) error {
+	body, compacting := h.Sizes.Span(), at == &l.moved
+	wantsExtents := h.Extents == "" && body > l.limits.maxInline
+	header, inline := h.Size(), h.InlineSize()
+	if wantsExtents {
+		header += format.MaxExtents * format.ExtentSize
+		inline = header
+	}
 	for l.phase != closed && l.health.fault == nil {
+		lacksSpace := false
 		switch r := at.region; {
 		case r == nil:
 			if l.openRegion(at) {
 				continue
 			}
-			if at == &l.moved && l.vacant() == 0 {
-				return errNoRoom // the compactor would be waiting for itself
-			}
-			l.changed.Wait()
+			lacksSpace = true
 		case r.Records == l.layout.RegionRecords(),
-			format.Align(r.End+size)+format.Align(len(at.summary)+h.Size()) > l.layout.RegionSize:
+			format.Align(r.End+inline)+format.Align(len(at.summary)+header) > l.layout.RegionSize:
 			l.seal(at)
+			continue
 		case at.chunk == nil:
-			if buf, ok := l.buffers.get(); ok {
-				at.chunk = &chunk{region: r, at: l.layout.RegionAt(r.Index) + int64(r.End), data: buf, pooled: true}
+			if l.openChunk(at) {
 				continue
 			}
-			l.changed.Wait()
-		case len(at.chunk.data)+size > cap(at.chunk.data):
+		case at.chunk.size+inline > len(at.chunk.space):
 			l.closeChunk(at)
-		default:
+			continue
+		case !wantsExtents:
 			return nil
+		case l.buffers.shareFor(format.Align(body)):
+			if h.Extents = l.chooseExtents(body, compacting); h.Extents != "" {
+				return nil
+			}
+			lacksSpace = true
 		}
+		if lacksSpace && !l.commitToFreeSpace() && compacting {
+			return errNoRoom // the compactor would be waiting for itself
+		}
+		l.changed.Wait()
 	}
 	return tiers.ErrOffline
 }
 
-// appendHeader enters a record after makeRoom. The caller extends the chunk by
-// the body before it unlocks.
-func (l *Log) appendHeader(at *head, h format.Header) *chunk {
-	r := at.region
+// appendHeader puts a header at the head, after reserve and with the view lock.
+func (l *Log) appendHeader(at *head, h format.Header) record {
+	r, c := at.region, at.chunk
 	h.Offset, h.Ordinal = r.End, r.Add()
-	r.End += h.Size() + h.Sizes.Span()
+	r.End += h.Size()
 	l.touch(r)
-	l.insert(r, h)
-	l.budget.spend(h.Footprint())
+	l.budget.spend(2 * h.Size())
 
 	start := len(at.summary)
 	at.summary = h.Append(at.summary, r.Stamp)
-	at.chunk.data = append(at.chunk.data, at.summary[start:]...)
-	return at.chunk
+	c.size += copy(c.space[c.size:], at.summary[start:])
+	rec := recordOf(h, r.Index)
+	l.addHeader(&rec)
+	return rec
 }
 
-// openRegion gives a head a free region. The last one is kept for compaction.
-func (l *Log) openRegion(at *head) bool {
-	if len(l.free) <= l.limits.reserve/2+1 && len(l.released) > l.commits.freeing {
-		l.requestCommit()
+// appendBody follows appendHeader. It returns the memory that the caller must fill
+// with the body, and adds the chunks that it lies in to a list.
+func (l *Log) appendBody(at *head, rec *record, chunks []*chunk) ([]byte, []*chunk) {
+	size := rec.bodySize()
+	if rec.extents == "" {
+		c := at.chunk
+		at.region.End += size
+		c.size += size
+		l.budget.spend(size)
+		return c.space[c.size-size : c.size], append(chunks, c)
 	}
-	n := len(l.free) - 1
-	if n < 0 || n == 0 && at != &l.moved {
+	l.takeExtents(rec.extents)
+	l.addExtents(rec)
+	b := l.buffers.shared
+	start := b.used
+	for e := range rec.extents.All {
+		c := &chunk{region: &l.regions[e.Region], at: l.layout.ExtentAt(e), space: b.space[b.used:][:e.Bytes()], size: e.Bytes(), buffer: b}
+		b.used += e.Bytes()
+		b.chunks++
+		l.buffered = append(l.buffered, c)
+		l.enqueue(c)
+		chunks = append(chunks, c)
+	}
+	clear(b.space[start+size : b.used])
+	l.budget.spend(b.used - start)
+	return b.space[start : start+size], chunks
+}
+
+func (l *Log) openRegion(at *head) bool {
+	r := l.takeFree(at == &l.moved)
+	if r != nil {
+		r.Stamp, r.use = 1+rand.Uint32N(math.MaxUint32), logOpen
+		at.region = r
+	}
+	return r != nil
+}
+
+func (l *Log) openChunk(at *head) bool {
+	b, r := l.buffers.get(), at.region
+	if b == nil {
 		return false
 	}
-	r := &l.regions[l.free[n]]
-	l.free = l.free[:n]
-	r.Stamp, r.open = 1+rand.Uint32N(math.MaxUint32), true
-	at.region = r
-	l.changed.Broadcast()
+	b.chunks++
+	at.chunk = &chunk{region: r, at: l.layout.RegionAt(r.Index) + int64(r.End), space: b.space, buffer: b}
+	l.view.Lock()
+	defer l.view.Unlock()
+	l.buffered = append(l.buffered, at.chunk)
 	return true
 }
 
@@ -185,29 +204,23 @@ func (l *Log) closeChunk(at *head) {
 		return
 	}
 	at.chunk = nil
-	used := len(c.data)
-	c.data = c.data[:format.Align(used)]
-	clear(c.data[used:])
-	l.budget.spend(len(c.data) - used)
+	clear(c.blocks()[c.size:])
+	l.budget.spend(len(c.blocks()) - c.size)
 	c.region.End = format.Align(c.region.End)
 	l.enqueue(c)
+	l.writable.Signal()
 }
 
 // seal ends a head's region with its summary.
 func (l *Log) seal(at *head) {
 	l.closeChunk(at)
 	r := at.region
-	data := tiers.NewReadBuffer(format.Align(len(at.summary)))
-	r.Summary, r.open = copy(data, at.summary), false
-	l.budget.spend(len(data) - r.Summary)
-	l.enqueue(&chunk{region: r, at: l.layout.RegionAt(r.Index) + int64(r.End), data: data})
+	space := tiers.NewReadBuffer(format.Align(len(at.summary)))
+	r.Summary = copy(space, at.summary)
+	l.budget.spend(len(space) - r.Summary)
+	l.enqueue(&chunk{region: r, at: l.layout.RegionAt(r.Index) + int64(r.End), space: space, size: r.Summary})
+	l.writable.Signal()
 	l.touch(r)
-	l.releaseIfEmpty(r)
+	l.markSealed(r)
 	*at = head{summary: at.summary[:0]}
-}
-
-func (l *Log) enqueue(c *chunk) {
-	c.region.unwritten++
-	l.queue = append(l.queue, c)
-	l.changed.Broadcast()
 }

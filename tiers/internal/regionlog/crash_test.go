@@ -1,10 +1,14 @@
 package regionlog
 
 import (
+	"bytes"
+	"compress/gzip"
 	"context"
 	"errors"
 	"flag"
 	"fmt"
+	"io"
+	"os"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -28,6 +32,9 @@ type model struct {
 	atStart []stored
 	history []event
 	durable int
+	// large adds records with extents.
+	large    bool
+	shrinkTo int64
 	// mayShrink excuses losses while a shrink is unfinished.
 	mayShrink bool
 	compacted uint64
@@ -43,8 +50,15 @@ func TestCrashes(t *testing.T) {
 	for seed := range uint64(*crashSeeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				m := &model{rig: newRig(t, 2<<20+int64(seed%3)<<19, seed)}
+				m := &model{shrinkTo: 2 * mib}
+				if m.large = seed%2 == 0; m.large {
+					m.shrinkTo = smallestWithExtents
+				}
+				m.rig = newRig(t, m.shrinkTo+int64((seed+1)%3)<<19, seed)
 				m.start()
+				for m.large && m.bytes < m.Capacity()*9/10 {
+					m.admit(m.anyRecord())
+				}
 				// Goroutines interleave freely, so no seed fixes when compaction first runs.
 				for crash := 0; crash < 100 || m.compacted == 0; crash++ {
 					if crash == 2000 {
@@ -59,6 +73,52 @@ func TestCrashes(t *testing.T) {
 			})
 		})
 	}
+}
+
+// The power fails at each write and sync of the first start on a version-1 tier.
+func TestAnUpgradeSurvivesACrashAtAnyPoint(t *testing.T) {
+	image := gunzip(t, "../../disk/testdata/v1.tier.gz")
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, int64(len(image)), 1)
+		for point, finished := 1, false; !finished; point++ {
+			for range 4 { // the drive tears its cache differently each time
+				r.drive.bytes, r.drive.unsynced, r.drive.fuse = slices.Clone(image), nil, point
+				r.open(format.MaxSize)
+				if r.stored.Version != 1 {
+					t.Fatalf("the fixture has version %d", r.stored.Version)
+				}
+				ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+				finished = r.recover(ctx) == nil && r.Sync(ctx) == nil && !r.drive.isOff()
+				cancel()
+				r.crash()
+				for _, f := range r.found {
+					if _, err := r.Read(f.id, 0, 2, r.buf, nil); err != nil {
+						t.Fatalf("crash at step %d: %v", point, err)
+					}
+				}
+				r.kill()
+				if s, err := ReadSuperblock(r.drive); err != nil || s != r.layout || len(r.found) != 16 {
+					t.Fatalf("crash at step %d: %d records of 16, under %+v, %v", point, len(r.found), s, err)
+				}
+			}
+		}
+	})
+}
+
+func gunzip(t *testing.T, path string) []byte {
+	packed, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	reader, err := gzip.NewReader(bytes.NewReader(packed))
+	if err != nil {
+		t.Fatal(err)
+	}
+	image, err := io.ReadAll(reader)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return image
 }
 
 // The last snapshot of a killed process may be in the drive's cache only. The
@@ -102,7 +162,7 @@ func (m *model) step() {
 			m.admit(m.record(4, 7500))
 		}
 	case n < 45 || len(m.live) == 0:
-		m.admit(m.record(1+m.rng.IntN(4), []int{1, 100, 3000, 7000}[m.rng.IntN(4)]+m.rng.IntN(500)))
+		m.admit(m.anyRecord())
 	case n < 55: // replace
 		old := m.erase(m.rng.IntN(len(m.live)))
 		rec := m.record(2, 1000)
@@ -131,6 +191,13 @@ func (m *model) step() {
 			m.durable++
 		}
 	}
+}
+
+func (m *model) anyRecord() tiers.Record {
+	if m.large && m.rng.IntN(2) == 0 {
+		return m.record(5+m.rng.IntN(11), 7000+m.rng.IntN(1000))
+	}
+	return m.record(1+m.rng.IntN(4), []int{1, 100, 3000, 7000}[m.rng.IntN(4)]+m.rng.IntN(500))
 }
 
 func (m *model) admit(rec tiers.Record) {
@@ -163,7 +230,7 @@ func (m *model) erase(i int) stored {
 func (m *model) restart(shrink bool) {
 	size := int64(format.MaxSize)
 	if m.mayShrink = shrink; shrink {
-		size = 2 << 20
+		size = m.shrinkTo
 	}
 	m.compacted += m.Stats().CompactedBytes
 	// Reads under a dead drive may be counted as damage.

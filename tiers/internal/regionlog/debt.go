@@ -1,6 +1,9 @@
 package regionlog
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+	"time"
+)
 
 const (
 	// copyShare is the bytes that compaction may copy for each byte accepted. With
@@ -10,7 +13,10 @@ const (
 	debtShare = 0.35
 	// leastShare of the full capacity is cheap enough to compact even when records
 	// die at random.
-	leastShare = 0.6
+	leastShare = 0.55
+	// The whole limit is forgiven in forgiveTime, so that a tier that takes no writes
+	// gets its capacity back.
+	forgiveTime = 24 * time.Hour
 )
 
 // debt bounds the cost of compaction. As it grows the log offers less capacity,
@@ -29,15 +35,17 @@ func (d *debt) start(capacity int64) {
 
 func (d *debt) accepted(bytes int64) { d.set(d.bytes - int64(copyShare*float64(bytes))) }
 
+func (d *debt) elapsed(t time.Duration) { d.set(d.bytes - d.limit/int64(forgiveTime/t)) }
+
 func (d *debt) copied(bytes int64) { d.set(d.bytes + bytes) }
 
-// allows reports whether a record may be copied. The last tenth of the limit is
-// kept for records that have been read.
-func (d *debt) allows(e entry) bool {
-	if e.read {
-		return d.bytes+int64(e.size) <= d.limit
+// allows reports whether some bytes of a record may be copied. The last tenth of
+// the limit is kept for records that have been read.
+func (d *debt) allows(bytes int64, wasRead bool) bool {
+	if wasRead {
+		return d.bytes+bytes <= d.limit
 	}
-	return d.bytes+int64(e.size) <= d.limit-d.limit/10
+	return d.bytes+bytes <= d.limit-d.limit/10
 }
 
 func (d *debt) set(bytes int64) {

@@ -3,6 +3,8 @@ package regionlog
 import (
 	"errors"
 	"fmt"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/tierfwd/tierfwd/tiers"
@@ -22,11 +24,12 @@ const (
 )
 
 type health struct {
-	fault      error // nil while the device works
-	readErrors int   // in a row
+	fault      error        // nil while the device works
+	readErrors atomic.Int32 // in a row; it needs no lock
 	backoff    time.Duration
 	retryAt    time.Time
 	retryDue   bool
+	auditDue   bool
 }
 
 // fail takes the tier offline, or keeps it so for longer.
@@ -37,22 +40,39 @@ func (l *Log) fail(err error) {
 	h := &l.health
 	if h.fault == nil {
 		l.stats.Outages++
-		l.logger.Error("disk tier is offline, and will be retried", "error", err)
+		l.logger.Error("disk tier is offline, and will be retried", "error", err, "remedy", remedy(err))
 		if time.Since(h.retryAt) > maxRetry {
 			h.backoff = 0
 		}
+	} else if time.Now().Before(h.retryAt) {
+		return // another operation of the same attempt
 	}
 	h.backoff = min(max(2*h.backoff, minRetry), maxRetry)
 	h.fault, h.retryAt, h.retryDue = err, time.Now().Add(h.backoff), false
 	l.publish()
 }
 
+// remedy says what an operator can do about a failure of the device.
+func remedy(err error) string {
+	switch {
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+		return "free some space on its file system, or lower the tier's size"
+	case errors.Is(err, syscall.EFBIG):
+		return "raise the limit on file size (ulimit -f, LimitFSIZE=), or lower the tier's size"
+	case errors.Is(err, syscall.EROFS):
+		return "check its file system, and mount it for writing"
+	}
+	return "check the drive, and the kernel's log"
+}
+
 func (l *Log) noteRead(err error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if err == nil {
-		l.health.readErrors = 0
-	} else if l.health.readErrors++; l.health.readErrors == maxReadErrors {
+	inARow := &l.health.readErrors
+	switch {
+	case err == nil && inARow.Load() != 0:
+		inARow.Store(0)
+	case err != nil && inARow.Add(1) == maxReadErrors:
+		l.mu.Lock()
+		defer l.mu.Unlock()
 		l.fail(err)
 	}
 }
@@ -69,8 +89,13 @@ func (l *Log) supervise() {
 		}
 		hung := max(l.dev.reads.stalledTicks(), l.dev.writes.stalledTicks()) >= hungTicks
 		l.mu.Lock()
+		l.debt.elapsed(tick)
 		if len(l.dirty) > 0 {
 			l.requestCommit()
+		}
+		if l.Online() {
+			l.health.auditDue = true
+			l.changed.Broadcast()
 		}
 		switch down := l.health.fault != nil; {
 		case hung && !down:
@@ -83,11 +108,12 @@ func (l *Log) supervise() {
 	}
 }
 
-// retry brings the tier back once the device answers. The flusher calls it when
-// it has caught up, so writes are known to work.
-func (l *Log) retry() {
-	if l.insist(l.probe) {
-		l.health.fault, l.health.readErrors, l.health.retryDue = nil, 0, false
+// bringOnline ends an outage once the device answers. The committer calls it when
+// nothing is left to write, so writes are known to work.
+func (l *Log) bringOnline() {
+	if l.retryUntilSuccess(l.probe) {
+		l.health.fault, l.health.retryDue = nil, false
+		l.health.readErrors.Store(0)
 		l.logger.Info("disk tier is back online")
 		l.publish()
 	}
@@ -98,10 +124,10 @@ func (l *Log) probe() error {
 	return err
 }
 
-// insist repeats an operation until it succeeds, with the tier offline between
-// tries, and reports false if the log is closed first. It is called with the
-// lock held, and lets go of it meanwhile.
-func (l *Log) insist(operation func() error) bool {
+// retryUntilSuccess repeats an operation, with the tier offline between tries, and
+// reports false if the log is closed first. It is called with the lock held, and
+// lets go of it meanwhile.
+func (l *Log) retryUntilSuccess(operation func() error) bool {
 	for l.phase != closed {
 		l.mu.Unlock()
 		err := operation()
@@ -110,7 +136,7 @@ func (l *Log) insist(operation func() error) bool {
 			return true
 		}
 		l.fail(err)
-		wait := l.health.backoff
+		wait := time.Until(l.health.retryAt)
 		l.mu.Unlock()
 		select {
 		case <-l.life.Done():
@@ -121,18 +147,18 @@ func (l *Log) insist(operation func() error) bool {
 	return false
 }
 
-// patientReader fails only on blocks that are bad: while the whole device fails,
+// retryingReader fails only on blocks that are bad: while the whole device fails,
 // it waits. Recovery and compaction would otherwise discard all that they tried
 // to read during an outage.
-type patientReader struct{ l *Log }
+type retryingReader struct{ l *Log }
 
-func (p patientReader) ReadAt(b []byte, at int64) (n int, err error) {
+func (p retryingReader) ReadAt(b []byte, at int64) (n int, err error) {
 	if n, err = p.l.dev.ReadAt(b, at); err == nil {
 		return n, nil
 	}
 	p.l.mu.Lock()
 	defer p.l.mu.Unlock()
-	answered := p.l.insist(func() error {
+	answered := p.l.retryUntilSuccess(func() error {
 		if probeErr := p.l.probe(); probeErr != nil {
 			return probeErr
 		}

@@ -86,7 +86,7 @@ func readJournal(dev io.ReaderAt, s format.Superblock) journal {
 	}
 	// A crash can tear one commit. A trace of the one after proves worse.
 	latest := max(r.latest(j.half, offset), r.latest(1-j.half, 0))
-	if latest > j.Number+1 || j.Number == 0 && !r.unused() {
+	if latest > j.Number+1 || j.Number == 0 && (s.Committed || !r.unused()) {
 		j.broken, j.Number = true, latest
 		clear(regions)
 	}

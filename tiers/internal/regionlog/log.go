@@ -1,20 +1,24 @@
 // Package regionlog keeps records in a log of large regions.
 //
 // Records are appended at two heads: one for new records and one for those that
-// compaction moves, so that the long-lived gather in regions of their own. About
-// once a second a commit syncs what was appended and then writes, to a mirrored
-// journal, which records of each changed region are live. After a crash the log
-// is exactly as at some commit, and a region is reused only once a commit has
-// freed it. So nothing is repaired at recovery, and no deletion has to be
-// remembered.
+// compaction moves, so that the long-lived gather in regions of their own. A large
+// record has only its header there. Its body goes to extents, in regions where
+// freed blocks are filled again in place (extents.go).
 //
-// Three goroutines run behind the callers: the flusher does all the writing
-// (flush.go), the compactor makes free regions (compact.go), and the supervisor
-// keeps time and does no I/O, so that it outlives a hung drive (health.go).
+// About once a second a commit syncs what was written and then writes, to a mirrored
+// journal, which records of each changed region are live. After a crash the log is
+// exactly as at some commit, and space is reused only once a commit has freed it. So
+// nothing is repaired at recovery, and no deletion has to be remembered.
+//
+// These goroutines run behind the callers: the flushers write records (flush.go),
+// the committer writes the journal meanwhile (commit.go), the compactor makes free
+// regions (compact.go), and the supervisor keeps time and does no I/O, so that it
+// outlives a hung drive (health.go).
 package regionlog
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"log/slog"
 	"sync"
@@ -44,6 +48,12 @@ type Config struct {
 	WriteBudget int64
 	// Direct is passed on in the statistics.
 	Direct bool
+	// Prepare, if set, is the first step of recovery, and is repeated until it works.
+	// The device need not hold Stored before then.
+	Prepare func(context.Context) error
+	// Watch, if set, is called once a second. It reports whether the device has lost
+	// contents since the last call, so that the journal must be written afresh.
+	Watch  func() bool
 	Logger *slog.Logger
 }
 
@@ -55,27 +65,39 @@ type Log struct {
 	limits Limits
 	logger *slog.Logger
 
+	prepare func(context.Context) error
+	watch   func() bool
+
 	online  atomic.Bool
 	latency histogram
 	life    context.Context // ends with Close
 	stop    context.CancelFunc
 	workers sync.WaitGroup
 
-	mu      sync.Mutex
-	changed sync.Cond // broadcast when anything that is waited for happens
-	phase   phase
-	lost    func(tiers.RecordID)
-	stats   tiers.SlowStats
-	health  health
-	budget  budget
-	debt    debt
+	// view is all that a read locks. Changing what it guards needs mu as well, so the
+	// holder of mu may look without it.
+	view  sync.RWMutex
+	index index
+	// buffered has the chunks whose records are not on the device yet.
+	buffered []*chunk
 
-	index  map[tiers.RecordID]entry
+	mu       sync.Mutex
+	writable sync.Cond // signalled for each chunk that a flusher can take
+	changed  sync.Cond // broadcast when anything else that is waited for happens
+	phase    phase
+	lost     func(tiers.RecordID)
+	stats    tiers.SlowStats
+	health   health
+	budget   budget
+	debt     debt
+
 	nextID tiers.RecordID
 	space
+	extents      extentSpace
 	fresh, moved head
 	buffers      buffers
 	queue        []*chunk // closed, and not yet written
+	queued       uint64   // the serial of the last
 	commits      commits
 }
 
@@ -83,7 +105,7 @@ type phase uint8
 
 const (
 	opened phase = iota
-	loaded       // the flusher runs, but the store does not know the records yet
+	loaded       // writing has begun, but the store does not know the records yet
 	serving
 	closed
 )
@@ -91,20 +113,22 @@ const (
 // New returns a log that is offline until Recover. It owns dev from now on.
 func New(dev Device, cfg Config) *Log {
 	l := &Log{
-		dev:    &meteredDevice{Device: dev},
-		stored: cfg.Stored,
-		layout: cfg.Stored,
-		logger: cfg.Logger,
-		lost:   func(tiers.RecordID) {},
-		stats:  tiers.SlowStats{Direct: cfg.Direct},
-		budget: budget{perDay: cfg.WriteBudget},
-		index:  make(map[tiers.RecordID]entry),
+		dev:     &meteredDevice{Device: dev},
+		stored:  cfg.Stored,
+		layout:  cfg.Stored,
+		logger:  cfg.Logger,
+		lost:    func(tiers.RecordID) {},
+		stats:   tiers.SlowStats{Direct: cfg.Direct},
+		budget:  budget{perDay: cfg.WriteBudget},
+		prepare: cfg.Prepare,
+		watch:   cfg.Watch,
 	}
-	l.layout.Size = cfg.Size
+	l.layout.Version, l.layout.Size, l.layout.Committed = format.Version, cfg.Size, true
 	l.limits = LimitsOf(l.layout)
 	l.debt.start(l.limits.Capacity)
 	l.buffers = newBuffers(l.layout.RegionSize)
-	l.changed.L = &l.mu
+	l.extents.holes = newHoles()
+	l.changed.L, l.writable.L = &l.mu, &l.mu
 	l.life, l.stop = context.WithCancel(context.Background())
 	return l
 }
@@ -113,7 +137,13 @@ func New(dev Device, cfg Config) *Log {
 func (l *Log) Online() bool { return l.online.Load() }
 
 // Capacity implements [tiers.Slow].
-func (l *Log) Capacity() int64 { return l.debt.capacity.Load() }
+func (l *Log) Capacity() int64 {
+	// Extents are whole blocks, and the layout has room for only so much padding.
+	return l.debt.capacity.Load() - max(l.extents.padding.Load()-l.layout.Size/100, 0)
+}
+
+// Identity tells the tier from others, wherever it is moved and however it is resized.
+func (l *Log) Identity() string { return fmt.Sprintf("disk-%08x", l.layout.Seed) }
 
 // MaxRecord implements [tiers.Slow].
 func (l *Log) MaxRecord() int { return l.limits.MaxRecord }
@@ -122,33 +152,19 @@ func (l *Log) MaxRecord() int { return l.limits.MaxRecord }
 func (l *Log) Delete(id tiers.RecordID) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if e, ok := l.index[id]; ok {
-		l.remove(id, e)
+	if rec, ok := l.index.get(id); ok {
+		l.remove(&rec)
 	}
-}
-
-// SetSpare implements [tiers.Slow].
-func (l *Log) SetSpare(id tiers.RecordID, spare bool) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.setSpare(id, spare)
-}
-
-func (l *Log) setSpare(id tiers.RecordID, spare bool) bool {
-	e, ok := l.index[id]
-	if ok && e.spare != spare {
-		l.regions[e.region].weight -= l.weight(e)
-		e.spare = spare
-		l.regions[e.region].weight += l.weight(e)
-		l.index[id] = e
-	}
-	return ok
 }
 
 // Close implements [tiers.Slow].
 func (l *Log) Close(ctx context.Context) error {
 	l.mu.Lock()
 	was := l.phase
+	if l.Online() { // the last chance to notice that the journal is gone
+		l.health.auditDue = true
+		l.requestCommit()
+	}
 	l.mu.Unlock()
 	var err error
 	switch was {
@@ -189,4 +205,5 @@ func (l *Log) setPhase(p phase) {
 func (l *Log) publish() {
 	l.online.Store(l.phase == serving && l.health.fault == nil)
 	l.changed.Broadcast()
+	l.writable.Broadcast()
 }

@@ -69,19 +69,6 @@ func (s *Survey) Packets(r Located) ([]tiers.Packet, error) {
 	return s.reader.packets, err
 }
 
-// Plan lays out a tier for CopyTo. If the size allows, its regions are made large
-// enough for these records.
-func (s *Survey) Plan(size int64, seed uint32) format.Superblock {
-	layout, largest := format.Plan(size, seed), 0
-	for _, r := range s.Records {
-		largest = max(largest, r.Footprint())
-	}
-	const fewestRegions = 8
-	most := int((size-layout.RegionAt(0))/fewestRegions) &^ (format.Block - 1)
-	layout.RegionSize = max(layout.RegionSize, min(format.Align(4*largest)+2*format.Block, most))
-	return layout
-}
-
 // CopyTo writes the newest records that fit to an empty log, oldest first.
 // Damaged records are left behind.
 func (s *Survey) CopyTo(ctx context.Context, l *Log) error {
@@ -89,13 +76,16 @@ func (s *Survey) CopyTo(ctx context.Context, l *Log) error {
 	slices.SortFunc(records, func(a, b Located) int { return cmp.Compare(b.ID, a.ID) })
 	room := l.Capacity()
 	records = slices.DeleteFunc(records, func(r Located) bool {
-		if size := int64(r.Footprint()); size <= room && size <= int64(l.layout.RegionSize-2*format.Block) {
+		if size := int64(r.Footprint()); size <= room && r.Size() <= l.layout.RegionSize/4 {
 			room -= size
 			return false
 		}
 		return true
 	})
 	for _, r := range slices.Backward(records) {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 		if packets, err := s.Packets(r); err == nil {
 			if _, err := l.write(tiers.Record{Name: r.Name, Meta: r.Meta, Packets: packets}); err != nil {
 				return err

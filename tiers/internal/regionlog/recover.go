@@ -3,8 +3,6 @@ package regionlog
 import (
 	"cmp"
 	"context"
-	"errors"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -25,11 +23,11 @@ const (
 func (l *Log) Recover(ctx context.Context, found func(id tiers.RecordID, name, meta []byte), lost func(tiers.RecordID)) error {
 	start := time.Now()
 	// The work has a goroutine of its own, which a hung drive can keep.
-	loading := make(chan []format.Header, 1)
+	loading := make(chan []Located, 1)
 	if !l.spawn(l.supervise) || !l.spawn(func() { loading <- l.load() }) {
 		return tiers.ErrOffline
 	}
-	var records []format.Header
+	var records []Located
 	select {
 	case records = <-loading:
 	case <-ctx.Done():
@@ -42,7 +40,7 @@ func (l *Log) Recover(ctx context.Context, found func(id tiers.RecordID, name, m
 			return err
 		}
 		found(h.ID, h.Name, h.Meta)
-		records[i] = format.Header{} // the summaries go as the store's index grows
+		records[i] = Located{} // the summaries go as the store's index grows
 	}
 
 	l.mu.Lock()
@@ -52,7 +50,7 @@ func (l *Log) Recover(ctx context.Context, found func(id tiers.RecordID, name, m
 	l.stats.RecoveryTime = time.Since(start)
 	l.setPhase(serving)
 	l.mu.Unlock()
-	if !l.spawn(l.compact) {
+	if !l.spawn(l.runCompactor) {
 		return tiers.ErrOffline
 	}
 	return nil
@@ -70,43 +68,65 @@ func (l *Log) spawn(work func()) bool {
 
 // load rebuilds the state from the device, and returns the live records, oldest
 // first.
-func (l *Log) load() []format.Header {
+func (l *Log) load() []Located {
+	// The new version is durable before anything that only it allows is written.
+	current := l.stored
+	current.Version = format.Version
+	l.mu.Lock()
+	ready := l.prepare == nil || l.retryUntilSuccess(func() error { return l.prepare(l.life) })
 	// A killed process may have left its last commit in a volatile cache, and the
 	// next snapshot overwrites the only other one.
-	l.mu.Lock()
-	l.insist(l.dev.Sync)
+	ready = ready && l.retryUntilSuccess(l.dev.Sync)
+	ready = ready && l.retryUntilSuccess(func() error { return WriteSuperblock(l.dev, current) })
 	l.mu.Unlock()
-	j := readJournal(patientReader{l}, l.stored)
+	if !ready {
+		return nil
+	}
+	j := readJournal(retryingReader{l}, l.stored)
 	listed := l.readHeaders(j.Regions)
-	rate := l.measureReadRate(j.Regions)
 
 	l.mu.Lock()
-	l.stats.ReadRate = rate
 	l.resumeJournal(j)
-	l.mu.Unlock()
-	for i, state := range slices.Backward(j.Regions) {
-		l.mu.Lock()
-		listed[i] = l.resumeRegion(state, listed[i])
-		l.mu.Unlock()
+	var records []Located
+	for i, state := range j.Regions {
+		records = l.resumeRegion(state, listed[i], records)
+		listed[i] = nil
+		l.yield()
 	}
-	records := slices.Concat(listed...)
-	slices.SortFunc(records, func(a, b format.Header) int { return cmp.Compare(a.ID, b.ID) })
+	l.mu.Unlock()
+	slices.SortFunc(records, func(a, b Located) int { return cmp.Compare(a.ID, b.ID) })
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.resumeRecords(records)
+	l.settleRegions()
+	l.measureReadRate(records)
 	if l.phase == closed {
 		return nil
 	}
 	if l.stats.Damaged > 0 {
-		l.logger.Warn("disk tier has lost records to damage", "records", l.stats.Damaged)
+		l.logger.Warn("disk tier has lost records to damage", "records", l.stats.Damaged, "remedy", "check the drive if this recurs")
 	}
 	l.setPhase(loaded)
 	l.requestCommit() // the last one may have reached only one mirror
-	l.workers.Go(l.flush)
-	if l.layout.Size < l.stored.Size {
-		records = l.shrink(records)
+	l.workers.Go(l.runCommitter)
+	for range flushers {
+		l.workers.Go(l.runFlusher)
 	}
-	return records
+	if l.layout.Size < l.stored.Size {
+		l.shrink(records)
+	}
+	l.finishLayout(current)
+	if l.index.records == len(records) {
+		return records
+	}
+	var last tiers.RecordID
+	return slices.DeleteFunc(records, func(r Located) bool {
+		s, _ := l.index.find(r.ID)
+		repeated := r.ID == last
+		last = r.ID
+		return s == nil || repeated
+	})
 }
 
 // readHeaders lists the records of each region.
@@ -116,7 +136,7 @@ func (l *Log) readHeaders(regions []format.Region) [][]format.Header {
 	var readers sync.WaitGroup
 	for range recoveryReaders {
 		readers.Go(func() {
-			reader := newRegionReader(patientReader{l}, l.stored, scanAhead)
+			reader := newRegionReader(retryingReader{l}, l.stored, scanAhead)
 			for i := next.Add(1) - 1; i < int64(len(regions)) && l.life.Err() == nil; i = next.Add(1) - 1 {
 				reader.seek(regions[i])
 				listed[i] = reader.headers()
@@ -129,7 +149,8 @@ func (l *Log) readHeaders(regions []format.Region) [][]format.Header {
 
 func (l *Log) resumeJournal(j journal) {
 	if j.broken {
-		l.logger.Error("disk tier starts empty: both copies of its journal are damaged")
+		l.logger.Error("disk tier starts empty: both copies of its journal are damaged or zeroed",
+			"remedy", "check the drive, and keep other programs from writing to the tier")
 	}
 	// Starting from the clock puts numbers above any that a crash or damage hides.
 	now := uint64(max(time.Now().UnixNano(), 1))
@@ -145,39 +166,92 @@ func (l *Log) resumeJournal(j journal) {
 	l.regions = make([]region, len(j.Regions))
 }
 
-// resumeRegion indexes the live records of a region, and returns them.
-func (l *Log) resumeRegion(state format.Region, headers []format.Header) []format.Header {
+// resumeRegion takes up the state of a region, and appends its live records to a list.
+func (l *Log) resumeRegion(state format.Region, headers []format.Header, live []Located) []Located {
 	r := &l.regions[state.Index]
+	r.Index = state.Index
 	if state.Stamp == 0 {
-		r.Index = state.Index
-		if r.Index < l.layout.Regions() {
-			l.addFree(r.Index)
-		}
-		return nil
+		return live
 	}
-	r.Region = state
-	if state.Summary == 0 && len(headers) == state.Records && r.Index < l.layout.Regions() {
+	r.Region, r.use = state, logSealed
+	if state.Summary == 0 && len(headers) == state.Records && l.withinSize(r) {
 		l.reopen(r, headers)
 	}
 	for i := len(headers); i < state.Records; i++ {
-		// Were the bit left, a header that reads well later would revive the record.
 		if r.Live.Has(i) {
-			r.Live.Clear(i)
-			l.touch(r)
-			l.stats.Damaged++
+			l.discardDamaged(r, i)
 		}
 	}
-	live := headers[:0]
 	for _, h := range headers {
-		if _, twice := l.index[h.ID]; twice {
-			r.Live.Clear(h.Ordinal)
-		} else if r.Live.Has(h.Ordinal) {
-			l.insert(r, h)
-			live = append(live, h)
+		if r.Live.Has(h.Ordinal) {
+			live = append(live, Located{h, r.Index})
 		}
 	}
-	l.releaseIfEmpty(r)
 	return live
+}
+
+// discardDamaged clears the bit of a record that cannot be indexed. Were it left, a
+// header that reads well later would revive the record.
+func (l *Log) discardDamaged(r *region, ordinal int) {
+	r.Live.Clear(ordinal)
+	l.touch(r)
+	l.stats.Damaged++
+}
+
+// resumeRecords indexes records, which are sorted by id.
+func (l *Log) resumeRecords(records []Located) {
+	var last tiers.RecordID
+	for i, r := range records {
+		if r.ID <= last || !l.resumeExtents(r.Extents) {
+			l.discardDamaged(&l.regions[r.Region], r.Ordinal)
+			continue
+		}
+		last = r.ID
+		rec := recordOf(r.Header, r.Region)
+		l.addHeader(&rec)
+		l.addExtents(&rec)
+		l.view.Lock()
+		l.index.add(rec)
+		l.view.Unlock()
+		if i%4096 == 0 {
+			l.yield()
+		}
+	}
+	l.nextID = max(l.nextID, last+1)
+}
+
+// resumeExtents takes a record's extents, unless one is outside the tier, in a log
+// region, or already taken.
+func (l *Log) resumeExtents(list format.Extents) bool {
+	for e := range list.All {
+		if int(e.Region) >= len(l.regions) {
+			return false
+		}
+		if r := &l.regions[e.Region]; r.use == unused {
+			l.useForExtents(r)
+		}
+	}
+	return l.takeExtents(list)
+}
+
+// settleRegions puts each region on the list for its use, once all records are known.
+func (l *Log) settleRegions() {
+	for i := len(l.regions) - 1; i >= 0; i-- {
+		switch r := &l.regions[i]; r.use {
+		case unused:
+			if l.withinSize(r) {
+				l.addFree(i)
+			}
+		case logSealed:
+			l.markSealed(r)
+		case extentsInUse:
+			if !l.withinSize(r) {
+				l.startDraining(r)
+			}
+			l.releaseIfNoExtents(r)
+		case logOpen, extentsDraining:
+		}
+	}
 }
 
 // reopen makes a region without a summary a head again.
@@ -191,42 +265,8 @@ func (l *Log) reopen(r *region, headers []format.Header) {
 	}
 	for _, at := range []*head{&l.fresh, &l.moved} {
 		if at.region == nil {
-			*at, r.open = head{region: r, summary: summary}, true
+			*at, r.use = head{region: r, summary: summary}, logOpen
 			return
 		}
 	}
-}
-
-// measureReadRate times parallel reads in a region that was used, or else in one
-// that it fills first: blocks never written are read without the drive. It
-// returns zero if that fails.
-func (l *Log) measureReadRate(regions []format.Region) float64 {
-	const piece, readers = 128 << 10, 4
-	size := min(l.layout.RegionSize/piece, 32) * piece
-	buf := tiers.NewReadBuffer(size)
-	i := slices.IndexFunc(regions, func(r format.Region) bool { return r.End >= size/2 })
-	if i >= 0 {
-		size = min(size, regions[i].End/piece*piece)
-	} else {
-		i = slices.IndexFunc(regions, func(r format.Region) bool { return r.Stamp == 0 })
-		_, _ = rand.NewChaCha8([32]byte{}).Read(buf) // some drives compress
-		if i < 0 || l.dev.write(buf, l.layout.RegionAt(i)) != nil {
-			return 0
-		}
-	}
-	var failures [readers]error
-	var group sync.WaitGroup
-	start := time.Now()
-	for k := range readers {
-		group.Go(func() {
-			for at := k * piece; at < size && failures[k] == nil; at += readers * piece {
-				_, failures[k] = l.dev.ReadAt(buf[at:at+piece], l.layout.RegionAt(i)+int64(at))
-			}
-		})
-	}
-	group.Wait()
-	if errors.Join(failures[:]...) != nil {
-		return 0
-	}
-	return float64(size) / max(time.Since(start), time.Microsecond).Seconds()
 }

@@ -45,7 +45,7 @@ func newRig(t testing.TB, size int64, seed uint64) *rig {
 		TB:    t,
 		drive: newDrive(format.Plan(size, 7)),
 		rng:   rand.New(rand.NewPCG(seed, 0)),
-		buf:   tiers.NewReadBuffer(128 << 10),
+		buf:   tiers.NewReadBuffer(160 << 10),
 		lost:  make(map[tiers.RecordID]bool),
 	}
 	t.Cleanup(r.kill)
@@ -181,6 +181,9 @@ func (r *rig) holds(records []stored) {
 func (r *rig) bodyAt(id tiers.RecordID) int64 {
 	r.Log.mu.Lock()
 	defer r.Log.mu.Unlock()
-	e := r.index[id]
-	return r.layout.RegionAt(int(e.region)) + int64(e.body)
+	rec, _ := r.index.get(id)
+	if rec.extents != "" {
+		return r.layout.ExtentAt(rec.extents.At(0))
+	}
+	return r.layout.RegionAt(rec.region) + int64(rec.offset+rec.header)
 }

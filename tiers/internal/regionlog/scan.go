@@ -55,6 +55,8 @@ type regionReader struct {
 	base   int64
 	// packets is the result of the last call of body.
 	packets []tiers.Packet
+	// joined is where the extents of a body are read to.
+	joined []byte
 }
 
 func newRegionReader(dev io.ReaderAt, s format.Superblock, ahead int) *regionReader {
@@ -103,7 +105,7 @@ func (r *regionReader) fromRecords() (list []format.Header) {
 		switch {
 		case ok && h.Offset == offset:
 			list = append(list, h)
-			offset += h.Size() + h.Sizes.Span()
+			offset += h.InlineSize()
 		case offset%format.Block != 0:
 			offset = format.Align(offset) // padding; if not, the next ordinal will be wrong
 		default:
@@ -128,17 +130,35 @@ func (r *regionReader) headerBytes(offset int) []byte {
 
 func (r *regionReader) parse(b []byte, ordinal int) (format.Header, bool) {
 	h, err := format.ParseHeader(b, r.state.Stamp)
-	return h, err == nil && h.Ordinal == ordinal && h.Offset+h.Size()+h.Sizes.Span() <= r.state.End
+	return h, err == nil && h.Ordinal == ordinal && h.Offset+h.InlineSize() <= r.state.End
 }
 
 // body reads and checks the packets of a record. They are valid until the next
 // read.
-func (r *regionReader) body(h format.Header) ([]byte, error) {
-	b, err := r.window.read(r.base+int64(h.Offset+h.Size()), h.Sizes.Span())
+func (r *regionReader) body(h format.Header) (b []byte, err error) {
+	if h.Extents == "" {
+		b, err = r.window.read(r.base+int64(h.Offset+h.Size()), h.Sizes.Span())
+	} else {
+		b, err = r.readExtents(h)
+	}
 	if err == nil {
-		r.packets, err = format.ParseBody(r.packets[:0], b, h.Tag(), 0, h.Sizes)
+		r.packets, err = format.ParseBody(r.packets[:0], b, h.Tag(), 0, h.Sizes.Len(), h.Sizes.At)
 	}
 	return b, err
+}
+
+func (r *regionReader) readExtents(h format.Header) ([]byte, error) {
+	if size := h.Extents.Bytes(); len(r.joined) < size {
+		r.joined = tiers.NewReadBuffer(size)
+	}
+	rest := r.joined
+	for e := range h.Extents.All {
+		if _, err := r.window.dev.ReadAt(rest[:e.Bytes()], r.layout.ExtentAt(e)); err != nil {
+			return nil, err
+		}
+		rest = rest[e.Bytes():]
+	}
+	return r.joined[:h.Sizes.Span()], nil
 }
 
 // liveOnly filters headers in place, and counts the live records that are not

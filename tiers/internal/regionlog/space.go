@@ -2,63 +2,87 @@ package regionlog
 
 import (
 	"cmp"
+	"container/heap"
 	"slices"
+	"sync/atomic"
 
 	"github.com/tierfwd/tierfwd/tiers"
 	"github.com/tierfwd/tierfwd/tiers/internal/format"
 )
 
-// Limits is what a layout can hold.
-type Limits struct {
-	Capacity  int64
-	MaxRecord int
-	// reserve is the number of regions that compaction keeps free.
-	reserve int
-}
+// use is where a region is in one of its two cycles:
+//
+//	unused → logOpen → logSealed → unused
+//	unused → extentsInUse → [extentsDraining] → unused
+//
+// An unused region is released at first, and free once a commit has said so.
+type use uint8
 
-// usableShare of a tier may be live. The rest gives compaction regions that are
-// partly dead, and so worth copying.
-const usableShare = 0.8
-
-// LimitsOf derives the limits of a layout.
-func LimitsOf(s format.Superblock) Limits {
-	l := Limits{
-		MaxRecord: min(max(s.RegionSize/16, 32<<10), 1<<20),
-		reserve:   min(max(s.Regions()/24, 2), 8),
-	}
-	// In a small tier the reserve, the two heads and the unused end of each region
-	// take more than the share leaves.
-	sure := int64(s.Regions()-l.reserve-2) * int64(s.RegionSize-l.MaxRecord-2*format.Block)
-	l.Capacity = min(int64(usableShare*float64(s.Size)), sure)
-	return l
-}
-
-// entry locates a record.
-type entry struct {
-	sizes   format.Sizes
-	region  uint32
-	body    uint32 // offset in the region
-	size    uint32
-	tag     uint32
-	ordinal uint16
-	spare   bool
-	read    bool
-}
-
-// entryMemory is what an entry takes in a map of average load, sizes aside.
-const entryMemory = 80
+const (
+	unused          use = iota
+	logOpen             // a head appends to it
+	logSealed           // it has its summary
+	extentsInUse        // it holds the bodies of large records, and its holes take more
+	extentsDraining     // compaction is moving those bodies out
+)
 
 type region struct {
+	// Region is the journal's view, in which an extent region is free: the headers
+	// that point into it are what keeps it.
 	format.Region
-	live      int  // records
-	weight    int  // what it would cost to empty the region
-	unwritten int  // chunks in the queue
-	open      bool // a head appends to it
-	dirty     bool // changed since the last commit began
+	use use
+	// generation counts the times that the region has been released.
+	generation atomic.Uint32
+	live       int              // headers
+	owners     []tiers.RecordID // one for each live extent
+	// extentBytes is in live extents, and freedBytes in those that await a commit.
+	extentBytes, freedBytes int
+	// weight is the bytes that compaction would copy to empty the region.
+	weight int
+	// candidates is the heap that has the region, if any, at position heapAt.
+	candidates *regionHeap
+	heapAt     int
+	unwritten  int  // chunks in the queue
+	dirty      bool // changed since the last commit began
 }
 
-// space tracks each region around its cycle: free, open, sealed, released, and
-// free again after the next commit.
+// regionHeap has the region of least weight first.
+type regionHeap []*region
+
+func (h regionHeap) Len() int           { return len(h) }
+func (h regionHeap) Less(i, j int) bool { return h[i].weight < h[j].weight }
+
+func (h regionHeap) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].heapAt, h[j].heapAt = i, j
+}
+
+func (h *regionHeap) Push(x any) {
+	r, _ := x.(*region)
+	r.candidates, r.heapAt = h, len(*h)
+	*h = append(*h, r)
+}
+
+func (h *regionHeap) Pop() any {
+	r := (*h)[len(*h)-1]
+	*h, r.candidates = (*h)[:len(*h)-1], nil
+	return r
+}
+
+func (r *region) addWeight(bytes int) {
+	r.weight += bytes
+	if r.candidates != nil {
+		heap.Fix(r.candidates, r.heapAt)
+	}
+}
+
+func (r *region) leaveHeap() {
+	if r.candidates != nil {
+		heap.Remove(r.candidates, r.heapAt)
+	}
+}
+
+// space tracks the regions.
 type space struct {
 	regions []region
 	dirty   []int
@@ -66,6 +90,8 @@ type space struct {
 	// the tier is shrunk.
 	free     []int
 	released []int
+	// sealed has the log regions that compaction may choose.
+	sealed regionHeap
 }
 
 func (s *space) touch(r *region) {
@@ -80,55 +106,108 @@ func (s *space) addFree(i int) {
 	s.free = slices.Insert(s.free, at, i)
 }
 
-// weight counts a tiny record as its share of a region's record limit, and a
-// spare as nothing.
-func (l *Log) weight(e entry) int {
-	if e.spare {
-		return 0
+// vacant counts the regions that are free, or will be after a commit.
+func (s *space) vacant() int { return len(s.free) + len(s.released) }
+
+// takeFree returns a free region, or nil. The last one is kept for compaction.
+func (l *Log) takeFree(forCompaction bool) *region {
+	if len(l.free) <= l.limits.reserve/2+1 && len(l.released) > l.commits.regions {
+		l.requestCommit()
 	}
-	return max(int(e.size), l.layout.RegionSize/l.layout.RegionRecords())
+	n := len(l.free) - 1
+	if n < 0 || n == 0 && !forCompaction {
+		return nil
+	}
+	r := &l.regions[l.free[n]]
+	l.free = l.free[:n]
+	l.changed.Broadcast()
+	return r
 }
 
-// insert indexes a record whose bit is set.
-func (l *Log) insert(r *region, h format.Header) {
-	e := entry{
-		sizes:   h.Sizes,
-		region:  uint32(r.Index),
-		body:    uint32(h.Offset + h.Size()),
-		size:    uint32(h.Footprint()),
-		tag:     h.Tag(),
-		ordinal: uint16(h.Ordinal),
-	}
-	l.index[h.ID] = e
-	r.live++
-	r.weight += l.weight(e)
-	l.stats.Bytes += int64(e.size)
-	l.stats.IndexBytes += int64(entryMemory + len(e.sizes))
-}
+// withinSize is false for a region that a shrink is giving up.
+func (l *Log) withinSize(r *region) bool { return r.Index < l.layout.Regions() }
 
-func (l *Log) remove(id tiers.RecordID, e entry) {
-	delete(l.index, id)
-	l.stats.Bytes -= int64(e.size)
-	l.stats.IndexBytes -= int64(entryMemory + len(e.sizes))
-	r := &l.regions[e.region]
-	r.Live.Clear(int(e.ordinal))
-	r.live--
-	r.weight -= l.weight(e)
+func (l *Log) release(r *region) {
+	r.leaveHeap()
+	r.Region, r.use = format.Region{Index: r.Index}, unused
+	r.generation.Add(1)
 	l.touch(r)
-	l.releaseIfEmpty(r)
-}
-
-func (l *Log) releaseIfEmpty(r *region) {
-	if r.live > 0 || r.open {
-		return
-	}
-	r.Region = format.Region{Index: r.Index}
-	l.touch(r)
-	if r.Index < l.layout.Regions() {
+	if l.withinSize(r) {
 		l.released = append(l.released, r.Index)
 		l.changed.Broadcast()
 	}
 }
 
-// vacant counts the regions that are free, or will be after a commit.
-func (l *Log) vacant() int { return len(l.free) + len(l.released) }
+// markSealed offers a log region to compaction, or releases it if it is empty.
+func (l *Log) markSealed(r *region) {
+	r.use = logSealed
+	if r.live == 0 {
+		l.release(r)
+	} else if l.withinSize(r) {
+		heap.Push(&l.sealed, r)
+	}
+}
+
+// headerWeight is a record's part of the weight of its header's region. A tiny
+// record counts as its share of a region's record limit, and a spare as nothing.
+func (l *Log) headerWeight(rec *record) int {
+	bytes := 2 * rec.header
+	switch {
+	case rec.spare:
+		return 0
+	case rec.extents == "":
+		bytes += rec.bodySize()
+	}
+	return max(bytes, l.layout.RegionSize/l.layout.RegionRecords())
+}
+
+// addHeader counts a header whose bit is set.
+func (l *Log) addHeader(rec *record) {
+	r := &l.regions[rec.region]
+	r.live++
+	r.addWeight(l.headerWeight(rec))
+	l.stats.Bytes += int64(rec.size())
+}
+
+func (l *Log) removeHeader(rec *record) {
+	r := &l.regions[rec.region]
+	r.Live.Clear(rec.ordinal)
+	r.live--
+	r.addWeight(-l.headerWeight(rec))
+	l.stats.Bytes -= int64(rec.size())
+	l.touch(r)
+	if r.live == 0 && r.use == logSealed {
+		l.release(r)
+	}
+}
+
+// remove deletes a live record.
+func (l *Log) remove(rec *record) {
+	l.view.Lock()
+	l.index.remove(rec.id)
+	l.view.Unlock()
+	l.removeHeader(rec)
+	l.removeExtents(rec)
+}
+
+// SetSpare implements [tiers.Slow].
+func (l *Log) SetSpare(id tiers.RecordID, spare bool) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.setSpare(id, spare)
+}
+
+func (l *Log) setSpare(id tiers.RecordID, spare bool) bool {
+	s, _ := l.index.find(id)
+	if s == nil || s.has(isSpare) == spare {
+		return s != nil
+	}
+	rec := l.index.unpack(id, s)
+	before := l.headerWeight(&rec)
+	l.weighExtents(&rec, -1)
+	s.set(isSpare, spare)
+	rec.spare = spare
+	l.weighExtents(&rec, +1)
+	l.regions[rec.region].addWeight(l.headerWeight(&rec) - before)
+	return true
+}

@@ -12,7 +12,8 @@ import (
 func (l *Log) Stats() tiers.SlowStats {
 	l.mu.Lock()
 	s := l.stats
-	s.Records, s.WriteQueue = int64(len(l.index)), len(l.queue)
+	s.Records, s.WriteQueue = int64(l.index.records), len(l.queue)
+	s.IndexBytes = int64(l.index.memory())
 	switch {
 	case l.phase == closed:
 		s.Fault = "closed"
