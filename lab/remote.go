@@ -73,4 +73,5 @@ func reportCommand(e config.Extensions) *cobra.Command {
 func oneRunFlags(cmd *cobra.Command, options *sweep.Options) {
 	cmd.Flags().StringSliceVar(&options.Policies, "policy", nil, "the policy or variant `NAME`, if the scenario lists several")
 	cmd.Flags().StringArrayVar(&options.Set, "set", nil, setUsage)
+	seedFlag(cmd, options)
 }

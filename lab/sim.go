@@ -39,6 +39,7 @@ It runs the scenario's main experiment. With --out, and with neither --policy no
 		options.Everything = options.Out != "" && len(options.Policies)+len(options.Sweep) == 0
 		engine := sweep.Engine{
 			Name:     "simulated by fwd sim",
+			Command:  []string{"sim"},
 			Parallel: cmp.Or(jobs, runtime.GOMAXPROCS(0)),
 			Run: func(ctx context.Context, job sweep.Job) (report.Run, error) {
 				return sim.Run(ctx, job.Setup, job.Progress)
@@ -46,7 +47,7 @@ It runs the scenario's main experiment. With --out, and with neither --policy no
 		}
 		return sweep.Execute(cmd.Context(), args[0], *options, engine, cmd.OutOrStdout(), cmd.ErrOrStderr())
 	}
-	cmd.AddCommand(&cobra.Command{
+	cmd.AddCommand(checkCommand(e), &cobra.Command{
 		Use:   "list",
 		Short: "List the built-in scenarios and their experiments",
 		Args:  cobra.NoArgs,
@@ -67,6 +68,25 @@ It runs the scenario's main experiment. With --out, and with neither --policy no
 	return []*cobra.Command{cmd}
 }
 
+func checkCommand(e config.Extensions) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "check SCENARIO",
+		Short: "Say what a scenario's files hold and what is left out of them, without running it",
+		Example: `  fwd sim check mine.yaml --experiment all
+  fwd sim check trace --set workload.trace.file=access.log.gz`,
+		Args: oneScenario,
+	}
+	options := caseFlags(cmd, e)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		plan, err := sweep.NewPlan(args[0], *options)
+		if err != nil {
+			return err
+		}
+		return plan.Check(cmd.Context(), sim.Check, cmd.OutOrStdout())
+	}
+	return cmd
+}
+
 func setPositive(n *int) func(string) error {
 	return func(text string) (err error) {
 		if *n, err = strconv.Atoi(text); err != nil || *n < 1 {
@@ -85,6 +105,25 @@ func oneScenario(_ *cobra.Command, args []string) error {
 
 // experimentFlags gives a command the flags that the simulator and the testbed share.
 func experimentFlags(cmd *cobra.Command, e config.Extensions) *sweep.Options {
+	o := caseFlags(cmd, e)
+	cmd.Flags().BoolVar(&o.JSON, "json", false, "print the results as JSON")
+	cmd.Flags().StringVar(&o.Out, "out", "", "write CSV, JSON, SVG figures, the resolved scenario and report.html to `DIR`")
+	return o
+}
+
+func seedFlag(cmd *cobra.Command, o *sweep.Options) {
+	cmd.Flags().Func("seed", "count the seeds up from `N` (default: the scenario's)", func(text string) error {
+		seed, err := strconv.ParseUint(text, 10, 63)
+		if err != nil {
+			return errors.New("expected a whole number from 0")
+		}
+		o.Seed = strconv.FormatUint(seed, 10)
+		return nil
+	})
+}
+
+// caseFlags gives a command the flags that choose what to run.
+func caseFlags(cmd *cobra.Command, e config.Extensions) *sweep.Options {
 	o := sweep.Options{Extensions: e}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.Policies, "policy", nil, "compare these policies or variants, as `A,B` (default: the scenario's)")
@@ -92,8 +131,7 @@ func experimentFlags(cmd *cobra.Command, e config.Extensions) *sweep.Options {
 	flags.StringArrayVar(&o.Set, "set", nil, "override a setting, as `KEY=VALUE`; may be repeated")
 	flags.StringArrayVar(&o.Sweep, "sweep", nil, "run each value of a setting, as `KEY=A,B,C`; may be repeated")
 	flags.StringSliceVar(&o.Experiments, "experiment", nil, "run these experiments of the scenario, as `A,B` or all")
-	flags.BoolVar(&o.JSON, "json", false, "print the results as JSON")
-	flags.StringVar(&o.Out, "out", "", "write CSV, JSON, SVG figures and report.html to `DIR`")
+	seedFlag(cmd, &o)
 	cmd.ValidArgsFunction = cobra.FixedCompletions(scenario.BuiltIn(), cobra.ShellCompDirectiveDefault)
 	return &o
 }

@@ -25,18 +25,24 @@ variants:
   oracle-independent: {policy.name: oracle, policy.oracle.independent: true}
 seeds: 5
 
-figures: &daily
+figures:
   - {name: daily-delay, title: Delay by day, y: mean_delay_s, x: time}
   - {name: transport-cost, title: Transport cost, y: transport_cost, relative_to: mc3}
   - {name: storage-cost, title: Storage cost, y: storage_cost, relative_to: mc3}
   - {name: occupancy, title: Occupancy, y: occupancy}
-  - {name: requests, title: Requests by day, y: requests, x: time}
+  - {name: requests, title: Requests by day (figure 2a), y: requests, x: time}
+  - {name: top-titles, title: The top titles of days 10 to 14 (figure 2b), y: object_requests, x: time, from: 9d, until: 14d}
+  - {name: ranks, title: Popularity over 14 days (figure 2c), y: object_requests, x: rank, until: 14d, log_x: true, log_y: true}
 
 experiments:
   - name: dear-storage
     title: Transport to storage at 2,000:1 (figure 4)
     set: {tiers.cache.storage_cost: 0.001}
-    figures: *daily
+    figures:
+      - {name: daily-delay, title: Delay by day, y: mean_delay_s, x: time}
+      - {name: transport-cost, title: Transport cost, y: transport_cost, relative_to: mc3}
+      - {name: storage-cost, title: Storage cost, y: storage_cost, relative_to: mc3}
+      - {name: occupancy, title: Occupancy, y: occupancy}
 
   - name: capacity
     title: Cache size at 2,000:1 (figure 5)

@@ -25,7 +25,7 @@ variants:
   rc-no-search: {policy.name: rc, walk.search_time: 0s}
   # With about the space that rc takes.
   lru-no-search: {policy.name: lru, walk.search_time: 0s, tiers.dram.capacity: 32 objects}
-seeds: 3
+seeds: 5
 
 figures:
   - {name: delay, title: Delay, y: mean_delay_s}

@@ -16,3 +16,5 @@ policies: [lru, fifo, random, lfu, tinylfu, vip]
 seeds: 1
 figures:
   - {name: hit-ratio, title: Hit ratio, y: hit_ratio}
+  # A curve, with --sweep tiers.dram.capacity=0.1%,1%,10%,100%
+  - {name: miss-ratio, title: Miss ratio, y: miss_ratio, log_x: true}

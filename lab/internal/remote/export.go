@@ -59,8 +59,8 @@ func (e Export) Run() error {
 	if files["scenario.yaml"], err = alone.Marshal(); err != nil {
 		return err
 	}
-	files["inventory.yaml"], files["minindn.conf"] = inventory(hosts), miniNDN(scale, hosts)
-	files["traffic.yml"] = playbook(scale, inputs)
+	topology, rounded := miniNDN(scale, hosts)
+	files["inventory.yaml"], files["minindn.conf"], files["traffic.yml"] = inventory(hosts), topology, playbook(scale, inputs)
 
 	out := e.Options.Out
 	if err := os.MkdirAll(filepath.Join(out, "nodes"), 0o755); err != nil {
@@ -75,6 +75,12 @@ func (e Export) Run() error {
 		if err := copyFile(input.from, filepath.Join(out, input.name)); err != nil {
 			return err
 		}
+	}
+	for _, line := range slices.Concat(job.Describe()...) {
+		fmt.Fprintln(e.Log, line)
+	}
+	if rounded > 0 {
+		fmt.Fprintf(e.Log, "warning: minindn.conf rounds the delay of %d of %d links to whole milliseconds from 1, which Mini-NDN's routing needs\n", rounded, len(job.Links))
 	}
 	if len(job.Changes) > 0 {
 		fmt.Fprintln(e.Log, "warning: events on links and nodes happen only in 'fwd lab'; on other hosts, bring them about yourself")
@@ -186,6 +192,9 @@ func standalone(c scenario.Case) (*scenario.Scenario, []input) {
 	var inputs []input
 	for name, file := range map[string]*string{"topology": &s.Topology.File, "trace": &s.Workload.Trace.File} {
 		if *file != "" {
+			if name == "topology" && strings.Contains(strings.ToLower(filepath.Base(*file)), "weight") {
+				name += "-weights" // Only the name says what a Rocketfuel file's numbers are.
+			}
 			if extension := filepath.Ext(*file); plainAddress.MatchString(name + extension) {
 				name += extension
 			}

@@ -76,9 +76,11 @@ func playbook(scale traffic.Scale, inputs []input) []byte {
 }
 
 // miniNDN writes the links at the lab's scale: rates in Mbit/s, loss in percent
-// and queues in packets.
-func miniNDN(scale traffic.Scale, hosts []host) []byte {
-	text := []byte("[nodes]\n")
+// and queues in packets. Mini-NDN's routing helper takes a link's delay as its
+// cost and reads only whole milliseconds, so the count of the delays that were
+// rounded is returned too.
+func miniNDN(scale traffic.Scale, hosts []host) (text []byte, rounded int) {
+	text = []byte("[nodes]\n")
 	for _, h := range hosts {
 		text = fmt.Appendf(text, "%s: _\n", h.name)
 	}
@@ -88,7 +90,12 @@ func miniNDN(scale traffic.Scale, hosts []host) []byte {
 	}
 	for _, l := range scale.Setup().Links {
 		text = fmt.Appendf(text, "%s:%s", hosts[l.A].name, hosts[l.B].name)
-		option("delay", 1000*scale.Real(l.Delay).Seconds(), "ms")
+		delay := scale.Real(l.Delay)
+		whole := max(delay.Round(time.Millisecond), time.Millisecond) // At a cost of 0, routes can loop.
+		if whole != delay {
+			rounded++
+		}
+		text = fmt.Appendf(text, " delay=%dms", whole.Milliseconds())
 		if l.Jitter > 0 {
 			option("jitter", 1000*scale.Real(l.Jitter).Seconds(), "ms")
 		}
@@ -103,5 +110,5 @@ func miniNDN(scale traffic.Scale, hosts []host) []byte {
 		}
 		text = append(text, '\n')
 	}
-	return text
+	return text, rounded
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -120,6 +121,18 @@ func TestThePapersScenariosExport(t *testing.T) {
 		if must(t, cfg.Validate()); len(cfg.Neighbors) != len(want.Nodes[1].Ports) || len(cfg.Routes) == 0 {
 			t.Errorf("%s: %d neighbours and %d routes", name, len(cfg.Neighbors), len(cfg.Routes))
 		}
+	}
+}
+
+func TestMiniNDNGetsWholeMilliseconds(t *testing.T) {
+	var log bytes.Buffer
+	options := sweep.Options{Out: t.TempDir(), Set: []string{"topology.edges=[a b delay=0ms, b c delay=2.6ms, c d delay=7ms]", "links=[]"}}
+	must(t, Export{Scenario: played, Options: options, Dir: "/tiers", Log: &log}.Run())
+	text, err := os.ReadFile(filepath.Join(options.Out, "minindn.conf"))
+	must(t, err)
+	got := regexp.MustCompile(`delay=\S+`).FindAllString(string(text), -1)
+	if !slices.Equal(got, []string{"delay=1ms", "delay=3ms", "delay=7ms"}) || !strings.Contains(log.String(), "rounds the delay of 2 of 3 links") {
+		t.Errorf("%s\n%s", text, &log)
 	}
 }
 

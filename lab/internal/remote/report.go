@@ -33,9 +33,18 @@ func Report(ctx context.Context, name string, paths []string, options sweep.Opti
 	if err != nil {
 		return err
 	}
-	all, err := plan.Run(ctx, sweep.Engine{Name: "real routers on several hosts", Run: func(_ context.Context, job sweep.Job) (report.Run, error) {
-		return merge(job, records)
-	}}, io.Discard)
+	engine := sweep.Engine{
+		Name: "real routers on several hosts", Command: []string{"lab", "report"}, OneSeed: true,
+		Run: func(_ context.Context, job sweep.Job) (report.Run, error) { return merge(job, records) },
+	}
+	for _, path := range paths {
+		full, err := filepath.Abs(path)
+		if err != nil {
+			return err
+		}
+		engine.Arguments = append(engine.Arguments, full)
+	}
+	all, err := plan.Run(ctx, engine, stderr)
 	if err != nil {
 		return err
 	}

@@ -27,12 +27,16 @@ type chart struct {
 	categories            []string
 	curves                []curve
 	logX, logY            bool
+	// byPolicy marks curves that stand for policies. Those of tiers, nodes and
+	// objects take other colours.
+	byPolicy bool
 }
 
 type curve struct {
 	name string // "" keeps it out of the legend
 	// color indexes the palette, and -1 is grey. dash tells curves of one colour apart.
 	color, dash int
+	ofPolicy    bool
 	points      []point
 }
 
@@ -52,7 +56,7 @@ func (c *chart) add(name string, color int, p point) {
 			dash++
 		}
 	}
-	c.curves = append(c.curves, curve{name: name, color: color, dash: dash, points: []point{p}})
+	c.curves = append(c.curves, curve{name: name, color: color, dash: dash, ofPolicy: c.byPolicy, points: []point{p}})
 }
 
 // highlightLargest names and colours as many curves as a legend can show, and
@@ -92,6 +96,9 @@ func (v curve) paint() color.NRGBA {
 	palette := []uint32{
 		0x0072b2, 0xe69f00, 0x009e73, 0xcc79a7, 0x56b4e9, 0x6f4c9b, 0xd55e00,
 		0x8c6d31, 0x333f4d, 0xa6b62c, 0x882255, 0x44aa99, 0x999999, 0xee8866,
+	}
+	if !v.ofPolicy {
+		palette = []uint32{0x1b1464, 0xf2d024, 0xe4002b, 0x7fd858, 0xff4fd8, 0x00e0e0, 0x0b4d1e, 0xb9a7f5}
 	}
 	if v.color < 0 {
 		return rgb(0xccd1d7)

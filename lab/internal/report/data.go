@@ -56,7 +56,8 @@ func (r *Report) WriteJSON(w io.Writer) error {
 			if len(row.Runs) > 1 {
 				o = append(o, member{"ci95", row.CI.object()})
 			}
-			if warnings := (&Report{Tables: []Table{{Rows: []Row{row}}}}).Warnings(); len(warnings) > 0 {
+			o = append(o, member{"seed", row.FirstSeed}, member{"version", r.Version}, member{"command", r.Command})
+			if warnings := row.warnings(); len(warnings) > 0 {
 				o = append(o, member{"warnings", warnings})
 			}
 			all = append(all, o)
@@ -102,10 +103,15 @@ func inert(cell string) string {
 
 func number(v float64) string { return strconv.FormatFloat(v, 'g', 10, 64) }
 
+// numbers leaves a mean over no requests empty.
 func (m Measures) numbers() []string {
 	var cells []string
 	for _, metric := range metrics() {
-		cells = append(cells, number(metric.of(m)))
+		cell := ""
+		if metric.definedIn(m) {
+			cell = number(metric.of(m))
+		}
+		cells = append(cells, cell)
 	}
 	return cells
 }

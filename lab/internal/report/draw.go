@@ -28,8 +28,8 @@ const (
 )
 
 // canvas starts a figure with its title, and returns the area under that.
-func canvas(title string, height vg.Length) (*vgsvg.Canvas, draw.Canvas) {
-	svg := vgsvg.New(figureWidth, height)
+func canvas(title string, width, height vg.Length) (*vgsvg.Canvas, draw.Canvas) {
+	svg := vgsvg.New(width, height)
 	area := draw.New(svg)
 	area.SetColor(color.White)
 	area.Fill(area.Path())
@@ -67,7 +67,7 @@ func (c *chart) svg() []byte {
 	if c.level() {
 		height = max(height, vg.Length(len(c.categories)+5)*(rowHeight+2))
 	}
-	svg, area := canvas(c.title, height)
+	svg, area := canvas(c.title, figureWidth, height)
 	if c.shape != ranked {
 		area = c.drawLegend(area)
 	}
@@ -261,13 +261,31 @@ func (c *chart) plotLines(area draw.Canvas, place func(x, y float64) vg.Point) {
 		var path []vg.Point
 		for _, p := range v.points {
 			path = append(path, place(p.x, p.y))
-			drawInterval(area, v.paint(), p, place)
 			if len(v.points) <= mostMarkers {
+				drawInterval(area, v.paint(), p, place)
 				area.DrawGlyphNoClip(v.marker(), place(p.x, p.y))
 			}
 		}
+		if len(v.points) > mostMarkers {
+			drawBand(area, v, place)
+		}
 		area.StrokeLines(v.stroke(), path)
 	}
+}
+
+// drawBand shades the intervals of a curve that has too many points for bars.
+func drawBand(area draw.Canvas, v curve, place func(x, y float64) vg.Point) {
+	var upper, lower []vg.Point
+	for _, p := range v.points {
+		upper, lower = append(upper, place(p.x, p.y+p.ci)), append(lower, place(p.x, max(p.y-p.ci, 0)))
+	}
+	if slices.Equal(upper, lower) {
+		return
+	}
+	slices.Reverse(lower)
+	shade := v.paint()
+	shade.A = 40
+	area.FillPolygon(shade, slices.Concat(upper, lower))
 }
 
 func (c *chart) plotBars(area draw.Canvas, place func(x, y float64) vg.Point) {

@@ -18,8 +18,13 @@ const overTime = "time"
 
 // CheckFigure refuses a figure that could not be drawn for an experiment.
 func CheckFigure(e scenario.Experiment, f scenario.Figure) error {
-	if ys := append(metricKeys(), hitsByTier); !slices.Contains(ys, f.Y) {
+	switch ys := append(metricKeys(), hitsByTier, objectRequests); {
+	case !slices.Contains(ys, f.Y):
 		return textfile.Unknown("y", f.Y, ys)
+	case f.Y == objectRequests:
+		return checkSurvey(f)
+	case f.From != 0 || f.Until != 0:
+		return errors.New("only object_requests takes from and until")
 	}
 	xs := []string{overTime}
 	for _, axis := range e.Sweep {
@@ -55,12 +60,14 @@ func (t Table) figures() []scenario.Figure {
 // gives each the same colour throughout a report.
 func (t Table) chart(f scenario.Figure, colors []string) *chart {
 	y, _ := findMetric(f.Y)
-	c := &chart{title: cmp.Or(f.Title, y.label), yLabel: y.label, logX: f.LogX, logY: f.LogY}
+	c := &chart{title: cmp.Or(f.Title, y.label), yLabel: y.label, logX: f.LogX, logY: f.LogY, byPolicy: true}
 	axes := axesOf(t.Rows)
 	x, xIsMetric := findMetric(f.X)
 	switch {
 	case f.Y == hitsByTier:
 		t.stackTiers(c)
+	case f.Y == objectRequests:
+		t.Rows[0].plotSurvey(c, f)
 	case f.X == overTime:
 		t.followTime(c, y, colors)
 	case xIsMetric && !slices.Contains(axes, f.X):
@@ -103,19 +110,36 @@ func (t Table) plotRows(c *chart, f scenario.Figure, along string, colors []stri
 			if i < 0 {
 				continue
 			}
-			p.y, p.ci = p.y/y.of(t.Rows[i].Mean), p.ci/y.of(t.Rows[i].Mean)
+			p.y, p.ci = row.relativeTo(t.Rows[i], y)
 		}
 		c.add(row.label(along), slices.Index(colors, row.Policy), p)
 	}
 }
 
+// relativeTo gives the ratio of two rows' means. Their runs met the same requests
+// seed by seed, so its interval comes from the pairs.
+func (r Row) relativeTo(base Row, y metric) (ratio, ci float64) {
+	ratio = y.of(r.Mean) / y.of(base.Mean)
+	var residuals []float64
+	for i := range min(len(r.Runs), len(base.Runs)) {
+		residuals = append(residuals, y.of(r.Runs[i].Measures)-ratio*y.of(base.Runs[i].Measures))
+	}
+	_, ci = interval(residuals)
+	return ratio, ci / y.of(base.Mean)
+}
+
 func (t Table) stackTiers(c *chart) {
-	c.title, c.shape, c.yLabel = cmp.Or(c.title, "Hits by tier"), stacked, "cache hits"
+	c.title, c.shape, c.yLabel, c.byPolicy = cmp.Or(c.title, "Hits by tier"), stacked, "cache hits", false
 	tiers := tiersOf(t.Rows)
 	for i, row := range t.Rows {
 		c.categories = append(c.categories, row.label(""))
 		for color, tier := range tiers {
-			c.add(tier, color, point{x: float64(i), y: row.hits(tier)})
+			var hits []float64
+			for _, run := range row.Runs {
+				hits = append(hits, hitsOf(run.Tiers, tier))
+			}
+			mean, ci := interval(hits)
+			c.add(tier, color, point{float64(i), mean, ci})
 		}
 	}
 }
@@ -125,8 +149,9 @@ func (t Table) followTime(c *chart, y metric, colors []string) {
 	unit := c.timeAxis(first.Interval * time.Duration(len(first.Timeline)))
 	for _, row := range t.Rows {
 		for i, step := range row.Timeline {
-			if step.Requests > 0 {
-				c.add(row.label(""), slices.Index(colors, row.Policy), point{x: (float64(i) + 0.5) * float64(row.Interval) / unit, y: y.of(step)})
+			if y.definedIn(step) {
+				at := (float64(i) + 0.5) * float64(row.Interval) / unit
+				c.add(row.label(""), slices.Index(colors, row.Policy), point{at, y.of(step), y.of(row.TimelineCI[i])})
 			}
 		}
 	}

@@ -35,25 +35,35 @@ func (p picture) URL() template.URL {
 type section struct {
 	ID, Title, Note string
 	Pictures        []picture
+	// Wide gives each picture a row of its own.
+	Wide bool
 	// Main and All are tables whose first row is the header. Their first Labels columns are text.
 	Main, All [][]string
 	Labels    int
 }
 
-// WriteFiles writes the data, the figures and report.html into a folder that exists.
+// WriteFiles writes the data, the figures and report.html into a folder that
+// exists, in place of an earlier run's.
 func (r *Report) WriteFiles(dir string) error {
 	sections := r.sections()
+	var figures []string
 	files := map[string]func(io.Writer) error{
 		"results.json": r.WriteJSON,
 		"results.csv":  r.writeMeans,
 		"runs.csv":     r.writeRuns,
 		"timeline.csv": r.writeTimeline,
+		ResolvedFile:   func(w io.Writer) error { _, err := io.WriteString(w, r.Resolved); return err },
+		recordFile:     func(w io.Writer) error { return r.writeRecord(w, figures) },
 		"report.html":  func(w io.Writer) error { return r.writePage(w, sections) },
 	}
 	for _, s := range sections {
 		for _, p := range s.Pictures {
+			figures = append(figures, p.Name+".svg")
 			files[p.Name+".svg"] = func(w io.Writer) error { _, err := w.Write(p.svg); return err }
 		}
+	}
+	if err := removeStale(dir, figures); err != nil {
+		return err
 	}
 	for name, write := range files {
 		var content strings.Builder
@@ -88,7 +98,7 @@ func (r *Report) sections() []section {
 	rows := r.Tables[0].Rows
 	rows = rows[:min(len(rows), mostDetailed)]
 	if maps := r.maps(rows); len(maps) > 0 {
-		sections = append(sections, section{ID: "link.load", Title: "Link load", Note: "first seed", Pictures: maps})
+		sections = append(sections, section{ID: "link.load", Title: "Link load", Note: "first seed", Pictures: maps, Wide: isLarge(r.Graph)})
 	}
 	for i, row := range rows {
 		s := section{ID: fmt.Sprint("series.", i+1), Title: "Over time: " + row.label(""), Note: "first seed"}
@@ -124,10 +134,6 @@ func (r *Report) maps(rows []Row) []picture {
 }
 
 func (r *Report) writePage(w io.Writer, sections []section) error {
-	settings, err := r.Scenario.Marshal()
-	if err != nil {
-		return err
-	}
 	type grid struct {
 		Cells  [][]string
 		Labels int
@@ -141,6 +147,5 @@ func (r *Report) writePage(w io.Writer, sections []section) error {
 	return page.Execute(w, struct {
 		*Report
 		Sections []section
-		Settings string
-	}{r, sections, string(settings)})
+	}{r, sections})
 }

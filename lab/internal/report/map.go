@@ -58,26 +58,52 @@ func layOut(g *topology.Graph) []complex128 {
 	return at
 }
 
+// isLarge marks a graph whose map takes the width of two figures.
+func isLarge(g *topology.Graph) bool {
+	const mostNamed, mostNumbered = 20, 50
+	return len(g.Nodes) > mostNumbered || len(g.Nodes) > mostNamed && !fitInside(g)
+}
+
+// fitInside reports whether every name is short enough to be written on its node.
+func fitInside(g *topology.Graph) bool {
+	return len(g.Nodes) <= 100 && !slices.ContainsFunc(g.Nodes, func(n topology.Node) bool { return len(n.Name) > 2 })
+}
+
 // drawMap colours each link by its load, as a share of most.
 func drawMap(title string, g *topology.Graph, at []complex128, loads []float64, most float64) []byte {
-	svg, area := canvas(title, figureHeight)
+	width, height := vg.Length(figureWidth), vg.Length(figureHeight)
+	if isLarge(g) {
+		width, height = 2*width, 2*height
+	}
+	svg, area := canvas(title, width, height)
 	drawLoadScale(area, most)
-	place := fit(at, draw.Crop(area, margin, -margin, 2.5*margin, -margin/2))
+	area = draw.Crop(area, 0, 0, margin, 0)
+	place := fit(at, draw.Crop(area, 2*margin, -2*margin, 1.5*margin, -margin))
 	for i, l := range g.Links {
 		share := loads[i] / most
 		area.StrokeLines(draw.LineStyle{Color: heat(share), Width: vg.Length(1 + 3*share)}, []vg.Point{place[l.A], place[l.B]})
 	}
-	radius := vg.Length(min(8, 55/math.Sqrt(float64(len(at)))))
-	for n, node := range g.Nodes {
+	var names []string
+	for _, node := range g.Nodes {
+		names = append(names, clip(node.Name, 18))
+	}
+	radius, inside := vg.Length(labelSize), fitInside(g)
+	if !inside {
+		radius = 4.5
+		for n, box := range placeLabels(names, place, radius, area.Rectangle) {
+			if box != (vg.Rectangle{}) {
+				drawLabel(area, names[n], box, place[n], radius)
+			}
+		}
+	}
+	for n := range g.Nodes {
 		fill := rgb(muted)
 		if slices.Contains(g.Groups[topology.Caches], n) {
 			fill = rgb(0x0072b2)
 		}
 		area.DrawGlyphNoClip(draw.GlyphStyle{Color: fill, Radius: radius, Shape: draw.CircleGlyph{}}, place[n])
-		if len(node.Name) <= 2 {
-			area.FillText(lettering(radius, 0xffffff, text.XCenter, text.YCenter), place[n], clip(node.Name, 2))
-		} else if radius > 5 {
-			area.FillText(lettering(7, ink, text.XCenter, text.YTop), place[n].Sub(vg.Point{Y: radius}), clip(node.Name, 12))
+		if inside {
+			area.FillText(lettering(labelSize, 0xffffff, text.XCenter, text.YCenter), place[n], names[n])
 		}
 	}
 	return finish(svg)

@@ -40,6 +40,7 @@ func metrics() []metric {
 		{"vip_backlog", "VIP backlog", func(m *Measures) *float64 { return &m.Backlog }},
 		{"vip_penalty", "virtual penalty per slot", func(m *Measures) *float64 { return &m.VirtualPenalty }},
 		{"byte_hit_ratio", "byte hit ratio", func(m *Measures) *float64 { return &m.ByteHitRatio }},
+		{"miss_ratio", "miss ratio", func(m *Measures) *float64 { return &m.missRatio }},
 	}
 }
 
@@ -59,6 +60,17 @@ func findMetric(key string) (metric, bool) {
 }
 
 func (m metric) of(in Measures) float64 { return *m.field(&in) }
+
+// definedIn is false for a mean over no requests.
+func (m metric) definedIn(in Measures) bool {
+	switch m.key {
+	case "mean_delay_s", "p95_delay_s":
+		return in.Requests > in.Failed
+	case "hit_ratio", "byte_hit_ratio", "miss_ratio", "aggregated_ratio", "mean_hops":
+		return in.Requests > 0
+	}
+	return true
+}
 
 // short rounds a number to three figures, with a suffix from ten thousand.
 func short(v float64) string { return shortLike(v, v) }

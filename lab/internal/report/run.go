@@ -17,6 +17,8 @@ type Run struct {
 	LinkLoads []float64
 	// Series are drawn in the report, for the first seed.
 	Series []Series
+	// Surveys describe the workload, for the figures of those names.
+	Surveys map[string]Survey
 	// Warnings say why the results may mislead.
 	Warnings []string
 }
@@ -56,8 +58,10 @@ type Measures struct {
 	// the virtual plane's placements. Both are means over slots.
 	Backlog, VirtualPenalty float64
 
-	totalCost float64 // filled in by Summarize
+	totalCost, missRatio float64 // filled in by derive
 }
+
+func (m *Measures) derive() { m.totalCost, m.missRatio = m.TransportCost+m.StorageCost, 1-m.HitRatio }
 
 // TierHits counts the requests that the tiers of one name answered.
 type TierHits struct {

@@ -17,6 +17,7 @@ type Report struct {
 	Scenario *scenario.Scenario
 	// Method says in a few words what made the results.
 	Method string
+	Record
 	Tables []Table
 	// Graph is the topology of the first run, or nil for no map.
 	Graph *topology.Graph
@@ -36,9 +37,9 @@ type Row struct {
 	// interval: 0 when there is one seed.
 	Mean, CI Measures
 	// Tiers and Timeline are means too.
-	Tiers    []TierHits
-	Timeline []Measures
-	Interval time.Duration
+	Tiers                []TierHits
+	Timeline, TimelineCI []Measures
+	Interval             time.Duration
 	// FirstSeed is the seed of Runs[0], and the others count up from it.
 	FirstSeed uint64
 	Runs      []Run
@@ -49,7 +50,10 @@ func Summarize(c scenario.Case, runs []Run) Row {
 	row := Row{Policy: c.Policy, Point: c.Point, Interval: runs[0].Interval, FirstSeed: c.Scenario.Seed, Runs: runs}
 	steps := len(runs[0].Timeline)
 	for i := range runs {
-		runs[i].totalCost = runs[i].TransportCost + runs[i].StorageCost
+		runs[i].derive()
+		for step := range runs[i].Timeline {
+			runs[i].Timeline[step].derive()
+		}
 		steps = min(steps, len(runs[i].Timeline))
 		for _, t := range runs[i].Tiers {
 			at := slices.IndexFunc(row.Tiers, func(known TierHits) bool { return known.Name == t.Name })
@@ -64,49 +68,53 @@ func Summarize(c scenario.Case, runs []Run) Row {
 	}
 	row.Mean, row.CI = estimate(runs, func(r *Run) *Measures { return &r.Measures })
 	for step := range steps {
-		mean, _ := estimate(runs, func(r *Run) *Measures { return &r.Timeline[step] })
-		mean.totalCost = mean.TransportCost + mean.StorageCost
-		row.Timeline = append(row.Timeline, mean)
+		mean, ci := estimate(runs, func(r *Run) *Measures { return &r.Timeline[step] })
+		row.Timeline, row.TimelineCI = append(row.Timeline, mean), append(row.TimelineCI, ci)
 	}
 	return row
 }
 
-// estimate gives Student's interval for the mean of each metric.
+// estimate gives each metric's interval, over the runs in which it is defined.
 func estimate(runs []Run, part func(*Run) *Measures) (mean, ci Measures) {
-	n := float64(len(runs))
-	t := distuv.StudentsT{Sigma: 1, Nu: max(n-1, 1)}.Quantile(0.975)
-	values := make([]float64, len(runs))
+	values := make([]float64, 0, len(runs))
 	for _, m := range metrics() {
+		values = values[:0]
 		for i := range runs {
-			if values[i] = *m.field(part(&runs[i])); math.IsNaN(values[i]) || math.IsInf(values[i], 0) {
-				values[i] = 0 // A ratio of nothing.
+			switch v := *m.field(part(&runs[i])); {
+			case !m.definedIn(*part(&runs[i])):
+			case math.IsNaN(v) || math.IsInf(v, 0): // A ratio of nothing.
+				values = append(values, 0)
+			default:
+				values = append(values, v)
 			}
 		}
-		*m.field(&mean) = stat.Mean(values, nil)
-		if n > 1 {
-			*m.field(&ci) = t * stat.StdDev(values, nil) / math.Sqrt(n)
-		}
+		*m.field(&mean), *m.field(&ci) = interval(values)
 	}
 	return mean, ci
 }
 
-func (r Row) hits(tier string) float64 {
-	for _, t := range r.Tiers {
-		if t.Name == tier {
+// interval gives a mean, and half the width of Student's 95% interval for it.
+func interval(values []float64) (mean, ci float64) {
+	if len(values) == 0 {
+		return 0, 0
+	}
+	if slices.Min(values) == slices.Max(values) {
+		return values[0], 0
+	}
+	n := float64(len(values))
+	mean, deviation := stat.MeanStdDev(values, nil)
+	return mean, distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * deviation / math.Sqrt(n)
+}
+
+func (r Row) hits(tier string) float64 { return hitsOf(r.Tiers, tier) }
+
+func hitsOf(tiers []TierHits, name string) float64 {
+	for _, t := range tiers {
+		if t.Name == name {
 			return t.Hits
 		}
 	}
 	return 0
-}
-
-// Warnings lists what any run warned of, once each.
-func (r *Report) Warnings() []string {
-	return distinct(r.rows(), func(row Row) (all []string) {
-		for _, run := range row.Runs {
-			all = append(all, run.Warnings...)
-		}
-		return all
-	})
 }
 
 func (r *Report) rows() []Row {

@@ -15,33 +15,39 @@ import (
 	"github.com/tierfwd/tierfwd/lab/internal/workload"
 )
 
-// Describe says what was read, and then what was left out or assumed. Each
-// entry is one line, fit for a terminal.
-func (u *Setup) Describe() []string {
-	s, summary := u.Scenario, u.Workload.Summary()
+// Describe gives lines, fit for a terminal, on the topology and on the workload.
+// Each says what was read, and then what was left out or assumed.
+func (u *Setup) Describe() [][]string { return [][]string{u.describeTopology(), u.describeWorkload()} }
+
+func (u *Setup) describeTopology() []string {
+	s := u.Scenario
 	network := s.Topology.Kind
 	if s.Topology.File != "" {
 		network = s.Topology.File + " (" + u.Graph.Format + ")"
 	} else if len(s.Topology.Edges) > 0 {
 		network = "edges"
 	}
-	source, count := s.Workload.Kind, "about "
-	if summary.Format != "" {
-		source, count = s.Workload.Trace.File+" ("+summary.Format+")", ""
-	}
-	lines := []string{fmt.Sprintf("topology: %s: %s, %s; %s, %s, %s; %s; routes follow %s", network,
+	return withNotes(fmt.Sprintf("topology: %s: %s, %s; %s, %s, %s; %s; routes follow %s", network,
 		counted(len(u.Nodes), "node"), counted(len(u.Links), "link"), counted(len(u.Consumers), "consumer"),
-		counted(len(u.Producers), "producer"), counted(len(u.Graph.Groups[topology.Caches]), "cache"), u.linkRanges(), s.RouteBy)}
-	for _, note := range slices.Concat(u.Graph.Notes.Lines(), u.linkNotes(), u.quickerPath()) {
-		lines = append(lines, "  note: "+note)
+		counted(len(u.Producers), "producer"), counted(len(u.Graph.Groups[topology.Caches]), "cache"), u.linkRanges(), s.RouteBy),
+		u.Graph.Notes.Lines(), u.linkNotes(), u.quickerPath())
+}
+
+func (u *Setup) describeWorkload() []string {
+	summary := u.Workload.Summary()
+	source, about := u.Scenario.Workload.Kind, "about "
+	if summary.Format != "" {
+		source, about = u.Scenario.Workload.Trace.File+" ("+summary.Format+")", ""
 	}
-	lines = append(lines, fmt.Sprintf("workload: %s: %s%s for %s (%s) in %v", source, count, counted(int(summary.Requests+0.5), "request"),
-		counted(u.Workload.Objects(), "object"), units.Size(min(workload.Bytes(u.Workload), 1<<62)).Approx(), u.Workload.Duration().Round(time.Millisecond)))
-	for _, note := range slices.Concat(summary.Notes, u.lateEvents()) {
-		lines = append(lines, "  note: "+note)
-	}
-	for i := range lines {
-		lines[i] = textfile.Printable(lines[i])
+	return withNotes(fmt.Sprintf("workload: %s: %s%s for %s (%s) in %v", source, about, counted(int(summary.Requests+0.5), "request"),
+		counted(u.Workload.Objects(), "object"), units.Size(min(workload.Bytes(u.Workload), 1<<62)).Approx(), u.Workload.Duration().Round(time.Millisecond)),
+		summary.Notes, u.lateEvents())
+}
+
+func withNotes(head string, notes ...[]string) []string {
+	lines := []string{textfile.Printable(head)}
+	for _, note := range slices.Concat(notes...) {
+		lines = append(lines, "  note: "+textfile.Printable(note))
 	}
 	return lines
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/tierfwd/tierfwd/internal/textfile"
 )
@@ -66,6 +67,9 @@ type Figure struct {
 	RelativeTo string `yaml:"relative_to"`
 	LogX       bool   `yaml:"log_x"`
 	LogY       bool   `yaml:"log_y"`
+	// From and Until bound the requests that a figure of the workload counts.
+	From  time.Duration `yaml:"from,omitempty"`
+	Until time.Duration `yaml:"until,omitempty"`
 }
 
 // Coordinate is a case's position on one axis.

@@ -21,6 +21,8 @@ const maxRuns = 100_000
 type Options struct {
 	Policies []string
 	Seeds    int
+	// Seed is the first seed, in digits.
+	Seed string
 	// Set holds KEY=VALUE pairs, and Sweep holds KEY=A,B,C.
 	Set, Sweep []string
 	// Experiments holds names, or "all". The default is the main experiment.
@@ -39,6 +41,10 @@ type Plan struct {
 	// Scenario has the user's settings applied.
 	Scenario    *scenario.Scenario
 	Experiments []Experiment
+
+	options  Options
+	file     *scenario.Scenario
+	settings []scenario.Setting
 }
 
 // Experiment is one of a scenario's, expanded.
@@ -57,7 +63,7 @@ func NewPlan(name string, o Options) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{}
+	p := &Plan{options: o, file: file, settings: settings}
 	if p.Scenario, err = file.With(settings...); err != nil {
 		return nil, err
 	}
@@ -112,6 +118,9 @@ func (o Options) settings() ([]scenario.Setting, error) {
 	}
 	if o.Seeds != 0 {
 		settings = append(settings, scenario.Setting{Key: "seeds", Value: scenario.Value(strconv.Itoa(o.Seeds))})
+	}
+	if o.Seed != "" {
+		settings = append(settings, scenario.Setting{Key: "seed", Value: scenario.Value(o.Seed)})
 	}
 	return settings, nil
 }

@@ -28,6 +28,7 @@ type bar struct {
 	steps, ended int
 	note         string
 	logged       time.Time
+	said         readings
 }
 
 func newBar(out io.Writer, runs int) *bar {
@@ -67,6 +68,16 @@ func (b *bar) track(label string) func(done float64) {
 	}
 }
 
+// say prints the descriptions that it has not printed before.
+func (b *bar) say(descriptions [][]string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, line := range b.said.add(descriptions) {
+		b.clear()
+		fmt.Fprintln(b.out, line)
+	}
+}
+
 func (b *bar) setNote(text string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -83,7 +94,7 @@ func (b *bar) show(label string) {
 	}
 }
 
-func (b *bar) close() {
+func (b *bar) clear() {
 	if b.drawn != nil {
 		_ = b.drawn.Clear()
 	}

@@ -16,10 +16,17 @@ import (
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 )
 
+var errInterrupted = errors.New("interrupted")
+
 // Engine carries out runs.
 type Engine struct {
 	// Name says in the report what made the results.
 	Name string
+	// Command holds the words between "fwd" and the scenario, and Arguments those
+	// after it that are the engine's own.
+	Command, Arguments []string
+	// OneSeed marks a command that has one seed unless its flags ask for more.
+	OneSeed bool
 	// Parallel is the number of runs at a time, and 0 means 1.
 	Parallel int
 	Run      func(context.Context, Job) (report.Run, error)
@@ -92,18 +99,19 @@ func Present(results *report.Report, o Options, stdout, stderr io.Writer) error 
 	return nil
 }
 
-// Run carries out every run, and shows its progress. The results do not depend
-// on the order in which runs end.
+// Run carries out every run, and shows what they read and their progress. The
+// results do not depend on the order in which runs end.
 func (p *Plan) Run(ctx context.Context, engine Engine, progress io.Writer) (*report.Report, error) {
 	results := &report.Report{Scenario: p.Scenario, Method: engine.Name}
 	bar := newBar(progress, p.runs())
-	defer bar.close()
+	defer bar.clear()
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(max(engine.Parallel, 1))
 	var runs [][]report.Run // by case
+	descriptions := make([][][]string, p.runs())
 	for _, e := range p.Experiments {
-		for _, c := range e.Cases {
-			ofCase, first := make([]report.Run, c.Scenario.Seeds), len(runs) == 0
+		for nth, c := range e.Cases {
+			ofCase, index := make([]report.Run, c.Scenario.Seeds), len(runs)
 			runs = append(runs, ofCase)
 			for i := range ofCase {
 				group.Go(func() error {
@@ -111,20 +119,28 @@ func (p *Plan) Run(ctx context.Context, engine Engine, progress io.Writer) (*rep
 					if err != nil {
 						return err
 					}
-					if first && i == 0 {
+					if index == 0 && i == 0 {
 						results.Graph = job.Graph
+					}
+					// A sweep over generated inputs would fill the screen.
+					if i == 0 && (index == 0 || len(c.Scenario.Files()) > 0) {
+						descriptions[index] = job.Describe()
+						bar.say(descriptions[index])
 					}
 					if ofCase[i], err = engine.Run(running, job); err != nil {
 						return fmt.Errorf("%s: %w", textfile.Printable(job.Label), err)
 					}
+					if nth == 0 {
+						ofCase[i].Surveys, err = report.Surveys(running, job.Setup, e.Figures)
+					}
 					job.Progress(1)
-					return nil
+					return err
 				})
 			}
 		}
 	}
 	if err := group.Wait(); ctx.Err() != nil {
-		return nil, errors.New("interrupted")
+		return nil, errInterrupted
 	} else if err != nil {
 		return nil, err
 	}
@@ -135,7 +151,14 @@ func (p *Plan) Run(ctx context.Context, engine Engine, progress io.Writer) (*rep
 		}
 		results.Tables = append(results.Tables, table)
 	}
-	return results, nil
+	var read readings
+	for _, description := range descriptions {
+		read.add(description)
+	}
+	var err error
+	results.Record, err = p.record(engine)
+	results.Read = read.lines
+	return results, err
 }
 
 func newJob(ctx context.Context, c scenario.Case, nth int, bar *bar) (Job, error) {

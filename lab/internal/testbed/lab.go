@@ -56,7 +56,7 @@ func (l Lab) Execute(ctx context.Context, name string, options sweep.Options) (e
 		fmt.Fprintln(l.Stderr, "Unless --set says otherwise, the lab runs this scenario with", textfile.Printable(strings.Join(pairs, " ")))
 	}
 	fmt.Fprintln(l.Stderr, "Prometheus targets while it runs:", l.targets)
-	all, err := plan.Run(ctx, sweep.Engine{Name: l.method(), Run: l.run}, l.Stderr)
+	all, err := plan.Run(ctx, l.engine(), l.Stderr)
 	if err != nil {
 		return err
 	}
@@ -113,11 +113,12 @@ func NewPlan(name string, options sweep.Options) (*sweep.Plan, error) {
 	return plan, nil
 }
 
-func (l *Lab) method() string {
+func (l *Lab) engine() sweep.Engine {
+	engine := sweep.Engine{Name: "real routers on emulated links", Command: []string{"lab"}, OneSeed: true, Run: l.run}
 	if l.Netns {
-		return "real routers in network namespaces"
+		engine.Name, engine.Arguments = "real routers in network namespaces", []string{"--netns"}
 	}
-	return "real routers on emulated links"
+	return engine
 }
 
 func (l *Lab) open(out string) (err error) {
