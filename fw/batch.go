@@ -37,6 +37,7 @@ type batch struct {
 	eligible    []*fib.Hop
 	asked       strategy.Request
 	views       []strategy.Hop
+	cooperation cooperation
 }
 
 func (f *Forwarder) newBatch() *batch {

@@ -146,6 +146,7 @@ func (b *batch) satisfy(a *arrival, s *pit.Shard, e *pit.Entry) {
 	if out != nil {
 		a.asked = true
 		out.Hop.Succeed(b.Now, b.Now-out.Sent, out.Repeated)
+		out.Measured.Answer(b.Now, out.RoundTrip(b.Now), int64(len(a.data.Wire)))
 	}
 	if e.Satisfied {
 		a.late = true

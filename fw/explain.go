@@ -1,10 +1,13 @@
 package fw
 
 import (
+	"slices"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/fw/internal/fib"
 	"github.com/tierfwd/tierfwd/fw/strategy"
+	"github.com/tierfwd/tierfwd/internal/cooperate"
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
@@ -24,6 +27,13 @@ type HopDecision struct {
 	URI  string
 	strategy.Hop
 	Chosen bool
+	// The rest is set under a strategy that cooperates. Holds says that the
+	// neighbour's summary has the object, and OffRoute that it is listed only for that.
+	Holds, OffRoute bool
+	// Expected is how long an answer should take, or 0 if that is unknown. Full says
+	// that it would wait in a standing queue.
+	Expected time.Duration
+	Full     bool
 }
 
 // Explain says which next hop a new read of an object would take, and why.
@@ -45,7 +55,28 @@ func (f *Forwarder) Explain(name ndn.Name, object policy.Key) Decision {
 		}
 	}
 	for i, hop := range route.Hops {
-		d.Hops = append(d.Hops, HopDecision{hop.Face.ID(), hop.Face.Spec().URI, views[i], i == chosen || all})
+		d.Hops = append(d.Hops, HopDecision{Face: hop.Face.ID(), URI: hop.Face.Spec().URI, Hop: views[i], Chosen: i == chosen || all})
+	}
+	if b.cooperates(c) {
+		b.explainCooperation(&d, &request{interest: &ndn.Interest{Name: name}, choice: c}, object, route)
 	}
 	return d
+}
+
+// explainCooperation adds the estimates and the holders, and lets them overrule.
+func (b *batch) explainCooperation(d *Decision, r *request, object policy.Key, route *fib.Route) {
+	q := &b.cooperation
+	q.holders = b.f.cfg.Plane.Holders(uint64(object), nil)
+	chosen, why := b.weigh(r, object, route.Prefix, route.Hops, 0)
+	for i, c := range q.candidates {
+		at := slices.Index(route.Hops, c.hop)
+		if at < 0 {
+			at, d.Hops = len(d.Hops), append(d.Hops, HopDecision{Face: c.face.ID(), URI: c.face.Spec().URI, OffRoute: true})
+		}
+		h, o := &d.Hops[at], q.Options[i]
+		h.Holds, h.Expected, h.Full, h.Chosen = o.Holds, o.Expected, o.Full, i == chosen
+	}
+	if why != cooperate.Usual {
+		d.Reason = why.String()
+	}
 }

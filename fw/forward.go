@@ -15,6 +15,10 @@ import (
 // caller must then settle the entry.
 func (b *batch) forward(r *request) {
 	e, c := r.entry, r.choice
+	if e.StoreOnly { // the disk has failed it
+		b.nackDownstreams(r.shard, e, r.in, refusal{reason: lp.NoRoute})
+		return
+	}
 	if r.nextHop != 0 {
 		if why := b.sendToChosenFace(r); why != drop.None {
 			b.Drop(why, 1)
@@ -44,9 +48,14 @@ func (b *batch) forward(r *request) {
 	case c.Learner != nil:
 		b.askRememberedOrAll(r, hops, last == nil)
 	case last == nil:
-		hop := b.choose(r, hops)
-		b.sendToHop(r, hop)
-		if len(hops) > 1 {
+		var hop *fib.Hop
+		if b.cooperates(c) && !r.walking {
+			hop = b.sendCooperating(r, route, hops)
+		} else {
+			hop = b.choose(r, hops)
+			b.sendToHop(r, hop)
+		}
+		if hop != nil && len(hops) > 1 {
 			b.probe(r, route, hops, hop)
 		}
 	default:
@@ -97,7 +106,7 @@ func (r *request) mayUse(out *face.Face) bool {
 	case r.lastHop(), under(r.interest.Name, localhost):
 		return false
 	}
-	return r.in.Local() || !under(r.interest.Name, localhop)
+	return !under(r.interest.Name, localhop) || r.in == nil || r.in.Local() // Explain has no face
 }
 
 // aggregationTime is the least time for which a new downstream joins a pending
@@ -171,6 +180,9 @@ func (b *batch) resend(r *request, hops []*fib.Hop, last *pit.OutRecord) {
 func (b *batch) sendToHop(r *request, hop *fib.Hop) *pit.OutRecord {
 	out := b.sendInterest(r, hop.Face, nil)
 	out.Hop = hop
+	if b.cooperates(r.choice) && !hop.Face.Local() {
+		b.measure(out, hop.Path())
+	}
 	if r.choice.AdaptiveTimeout {
 		out.Deadline = b.Now + hop.Timeout(b.Now, r.choice.MeasurementLifetime)
 	}
@@ -196,6 +208,7 @@ func (b *batch) sendInterest(r *request, to *face.Face, walk []byte) *pit.OutRec
 	out.Expires, out.Suppression = b.Now+lifetime, r.choice.NextSuppression(suppression)
 	h := b.Header()
 	h.IncomingFace, h.CongestionMark, h.Trail, h.Walk = r.in.ID(), r.mark, r.trail, walk
+	h.StoreOnly = r.storeOnly
 	b.Send(to, h, wire)
 	return out
 }

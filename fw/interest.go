@@ -49,6 +49,8 @@ type request struct {
 	resumed bool
 	// walking means that batch.walk came with the Interest.
 	walking bool
+	// storeOnly means that the router which gets the Interest must not forward it.
+	storeOnly bool
 }
 
 func (b *batch) onInterest(in *face.Face, h *lp.Header, i *ndn.Interest) {
@@ -72,8 +74,12 @@ func (b *batch) onInterest(in *face.Face, h *lp.Header, i *ndn.Interest) {
 		b.sendData(in, h.Token, hit.Wire, face.StoreID, hit.Trail, 0)
 		return
 	}
+	if h.StoreOnly && hit.State == cs.Miss {
+		b.sendNack(in, h.Token, b.CopyToArena(i.Wire), refusal{reason: lp.NoRoute})
+		return
+	}
 	r := &b.request
-	*r = request{in: in, interest: i, token: h.Token, mark: h.CongestionMark, nextHop: h.NextHopFace, walking: source.Walk}
+	*r = request{in: in, interest: i, token: h.Token, mark: h.CongestionMark, nextHop: h.NextHopFace, walking: source.Walk, storeOnly: h.StoreOnly}
 	r.wire = b.edit(i)
 	b.pend(r, &hit)
 }
@@ -146,7 +152,7 @@ func (b *batch) pend(r *request, hit *cs.Hit) {
 	if under(i.Name, management) {
 		class = pit.Management
 	}
-	variant := pit.Variant{Hint: b.f.pit.HashHint(i)}
+	variant := pit.Variant{Hint: b.f.pit.HashHint(i), StoreOnly: r.storeOnly}
 	if r.walking {
 		variant.Walk = b.walk.ID
 	}

@@ -31,8 +31,13 @@ func (b *batch) onNack(in *face.Face, h *lp.Header, i *ndn.Interest) {
 		if h.Reason != lp.Duplicate {
 			out.Hop.Fail(b.Now)
 		}
-		if out.Role != pit.Optional && e.Reading == 0 {
-			b.retryOrPassNack(s, e, refusal{from: in.ID(), mark: h.CongestionMark})
+		if out.Detour {
+			b.onWrongGuess(s, e, out)
+		} else {
+			out.Measured.Refuse(b.Now, 0)
+			if out.Role != pit.Optional && e.Reading == 0 {
+				b.retryOrPassNack(s, e, refusal{from: in.ID(), mark: h.CongestionMark})
+			}
 		}
 		b.settle(s, e)
 		return

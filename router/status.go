@@ -173,6 +173,7 @@ func (d *Router) Explain(name ndn.Name) status.Explanation {
 		e.Prefix = decision.Prefix.String()
 		e.Hops = append(e.Hops, status.Hop{
 			Face: h.Face, URI: h.URI, Cost: h.Cost, Flow: finite(h.Flow), ResponseTime: h.ResponseTime.Seconds(), Down: h.Down, Chosen: h.Chosen,
+			Holds: h.Holds, OffRoute: h.OffRoute, Expected: h.Expected.Seconds(), Full: h.Full,
 		})
 	}
 	return e

@@ -75,8 +75,8 @@ func (m *mesh) expectHolders(when string, key uint64, want ...uint64) {
 	m.t.Helper()
 	tables := m.at(0).Tables()
 	got := tables.Holders(key, nil)
-	if slices.Sort(got); !slices.Equal(got, want) || (tables.Worth(key) < 1) != (len(want) > 0) {
-		m.t.Errorf("%s: the holders are %v, want %v; a copy is worth %v", when, got, want, tables.Worth(key))
+	if slices.Sort(got); !slices.Equal(got, want) || (tables.Discount(key) < 1) != (len(want) > 0) {
+		m.t.Errorf("%s: the holders are %v, want %v; a copy is worth %v", when, got, want, tables.Discount(key))
 	}
 }
 
@@ -121,7 +121,7 @@ func TestALargeSummaryKeepsToItsShareOfTheLink(t *testing.T) {
 			}
 		}
 		for key := range uint64(objects) {
-			if m.at(0).Tables().Worth(key) == 1 {
+			if m.at(0).Tables().Discount(key) == 1 {
 				t.Fatalf("key %d is not known after 6 slots", key)
 			}
 		}

@@ -11,8 +11,8 @@ import (
 	"github.com/tierfwd/tierfwd/vipd/internal/window"
 )
 
-// nextDoorWorth is what a copy is worth when a neighbour has one too.
-const nextDoorWorth = 0.6
+// nextDoorDiscount is the part of its score that an object keeps when a neighbour holds it.
+const nextDoorDiscount = 0.6
 
 // Tables are what a plane publishes. Any goroutine may read them, and never
 // waits for the plane.
@@ -82,12 +82,12 @@ func (t *Tables) Holders(key uint64, dst []uint64) []uint64 {
 	return dst
 }
 
-// Worth multiplies an object's cache score: it is less than 1 if a neighbour
+// Discount multiplies an object's cache score: it is less than 1 if a neighbour
 // holds the object, since a copy here then saves only one hop.
-func (t *Tables) Worth(key uint64) float64 {
+func (t *Tables) Discount(key uint64) float64 {
 	for _, h := range *t.holders.Load() {
 		if h.filter.Has(key) {
-			return nextDoorWorth
+			return nextDoorDiscount
 		}
 	}
 	return 1

@@ -86,6 +86,9 @@ type Traits struct {
 	Walk bool
 	// UsesFlows fills in [Hop.Flow].
 	UsesFlows bool
+	// Cooperate lets the router's virtual plane overrule Choose, if its policy
+	// cooperates: for a neighbour that holds the object, or when the hop is full.
+	Cooperate bool
 	// After MaxFailures time-outs or Nacks in a row, a hop is Down for
 	// FailureLifetime (default 5 s). With 0, only a face that is down makes it so.
 	MaxFailures     int

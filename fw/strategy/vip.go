@@ -6,7 +6,7 @@ import "slices"
 type vip struct{}
 
 func (vip) Traits() Traits {
-	return Traits{UsesFlows: true, RetryAfterNack: true, PinObject: true, Aggregate: true, MaxFailures: defaultMaxFailures}
+	return Traits{UsesFlows: true, Cooperate: true, RetryAfterNack: true, PinObject: true, Aggregate: true, MaxFailures: defaultMaxFailures}
 }
 
 func (vip) Choose(_ *Request, hops []Hop) int { return VIP(hops) }

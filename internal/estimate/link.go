@@ -3,7 +3,7 @@
 // A [Link] counts the requests pending on a face and measures the rate at which
 // answers can come, which gives its backlog: the time to deliver them all. A
 // [Path] is the requests of one prefix over that link. It learns what they take
-// beyond the backlog, and whether a queue stands in their way. The backlog moves
+// at a given backlog, and whether a queue stands in their way. The backlog moves
 // with every request, so a choice made on it does not overshoot as one made on
 // round-trip times does.
 //
@@ -62,12 +62,12 @@ func (l *Link) Capacity() float64 {
 func (l *Link) Pending() int { return int(l.pending.Load()) }
 
 // backlog is the time to deliver so many answers, or 0 if that is unknown.
-func (l *Link) backlog(answers int64) time.Duration {
-	capacity := l.Capacity()
+func (l *Link) backlog(answers float64) time.Duration {
+	capacity, limit := l.Capacity(), time.Hour.Seconds()
 	if capacity == 0 {
 		return 0
 	}
-	return time.Duration(min(float64(answers)*l.size.load()/capacity, time.Hour.Seconds()) * float64(time.Second))
+	return time.Duration(min(max(answers*l.size.load()/capacity, -limit), limit) * float64(time.Second))
 }
 
 func (l *Link) end() {

@@ -18,6 +18,8 @@ const (
 	minQueue = 2 * time.Millisecond
 	// smoothing is the number of samples that an estimate follows.
 	smoothing = 8
+	// othersQueued is how many requests of other routers a queue is taken to hold.
+	othersQueued = 8
 )
 
 // duration is a time.Duration that any goroutine may read.
@@ -29,9 +31,11 @@ func (d *duration) store(v time.Duration) { d.v.Store(int64(v)) }
 // Path is one kind of request over a link, such as those of a prefix. The zero
 // value is ready, and is used with one link.
 type Path struct {
-	// beyond is the smoothed round-trip time less the link's backlog. floor is the
-	// round-trip time with no queue, and 0 before the first answer.
-	beyond, floor duration
+	// usual is the smoothed round-trip time, and ahead the requests that were pending
+	// on the link at those sendings. floor is the round-trip time with no queue, and 0
+	// before the first answer.
+	usual, floor duration
+	ahead        float
 	// sampled is the time of the latest sample. waiting is that of the first
 	// request since the latest answer, or 0.
 	sampled, waiting duration
@@ -82,6 +86,14 @@ func (r *Request) Refuse(now, cost time.Duration) {
 	r.Cancel()
 }
 
+// Expected is the estimate of the request's path, or 0 once it has ended.
+func (r *Request) Expected(now time.Duration) (expected time.Duration) {
+	if r.link != nil {
+		expected, _ = r.path.Estimate(r.link, now)
+	}
+	return expected
+}
+
 // Cancel ends a request that was not answered over its link.
 func (r *Request) Cancel() {
 	if r.link != nil {
@@ -95,9 +107,10 @@ func (p *Path) sample(l *Link, now, rtt time.Duration, ahead int64) {
 		return
 	}
 	defer p.mu.Unlock()
-	beyond, floor := rtt-l.backlog(ahead+1), p.floor.load()
+	usual, usuallyAhead, floor := rtt, float64(ahead), p.floor.load()
 	if p.measured(now) {
-		beyond = p.beyond.load() + (beyond-p.beyond.load())/smoothing
+		usual = p.usual.load() + (rtt-p.usual.load())/smoothing
+		usuallyAhead = p.ahead.load() + (usuallyAhead-p.ahead.load())/smoothing
 	} else {
 		floor, p.quickest, p.since = rtt, rtt, now
 	}
@@ -105,7 +118,8 @@ func (p *Path) sample(l *Link, now, rtt time.Duration, ahead int64) {
 		floor += (rtt - floor) / smoothing
 	}
 	floor, p.quickest = min(floor, rtt), min(p.quickest, rtt)
-	p.beyond.store(beyond)
+	p.usual.store(usual)
+	p.ahead.store(usuallyAhead)
 	p.floor.store(floor)
 	p.sampled.store(now)
 	if now-p.since >= queueTime {
@@ -123,13 +137,27 @@ func (p *Path) measured(now time.Duration) bool {
 	return p.floor.load() > 0 && now-p.sampled.load() <= lifetime
 }
 
+// project corrects the usual time for the requests that are pending now. Where the
+// queue is further on, or the link has not been measured, the link's capacity
+// explains too little: the wait is then taken to be in proportion to our requests.
+// Otherwise a path that we had filled once would seem slow after it had drained.
+func (p *Path) project(l *Link, floor time.Duration) time.Duration {
+	usual, ahead, pending := p.usual.load(), p.ahead.load(), float64(l.pending.Load())
+	byCapacity := usual + l.backlog(pending-ahead)
+	inProportion := floor + time.Duration(float64(usual-floor)*(pending+othersQueued)/(ahead+othersQueued))
+	if pending < ahead {
+		return min(byCapacity, inProportion)
+	}
+	return max(byCapacity, inProportion)
+}
+
 // Estimate returns the time that a request sent now should take, or 0 if nothing
 // is known. A path that has stopped answering is at least as slow as its silence
 // is long. It is full if a queue has stood on it lately, and the request would wait.
 func (p *Path) Estimate(l *Link, now time.Duration) (expected time.Duration, full bool) {
 	floor := p.floor.load()
 	if p.measured(now) {
-		expected = max(p.beyond.load()+l.backlog(l.pending.Load()+1), floor)
+		expected = max(p.project(l, floor), l.backlog(1), floor)
 	}
 	if waiting := p.waiting.load(); waiting != 0 && now-waiting <= lifetime {
 		expected = max(expected, now-waiting)

@@ -36,6 +36,14 @@ type Hop struct {
 	ResponseTime float64 `json:"response_time_s"`
 	Down         bool    `json:"down"`
 	Chosen       bool    `json:"chosen"`
+	// Holds says that the neighbour's summary has the object, and OffRoute that no
+	// route leads through it.
+	Holds    bool `json:"holds"`
+	OffRoute bool `json:"off_route"`
+	// Expected is how long an answer should take now, or 0 if that is unknown. Full
+	// says that it would wait in a standing queue.
+	Expected float64 `json:"expected_s"`
+	Full     bool    `json:"full"`
 }
 
 // Print writes the explanation for people.
@@ -65,9 +73,9 @@ func (e Explanation) Print(w io.Writer) error {
 	row("Route", fmt.Sprintf("%s, strategy %s", e.Prefix, e.Strategy))
 	row("Next hop", strings.Join(chosen, ", ")+": "+e.Reason)
 	row()
-	row("FACE", "URI", "COST", "VIP FLOW", "RESPONSE", "STATE")
+	row("FACE", "URI", "COST", "VIP FLOW", "RESPONSE", "EXPECTED", "STATE")
 	for _, h := range e.Hops {
-		row(fmt.Sprint(h.Face), h.URI, fmt.Sprint(h.Cost), fmt.Sprintf("%.3g", h.Flow), h.response(), h.state())
+		row(fmt.Sprint(h.Face), h.URI, h.cost(), fmt.Sprintf("%.3g", h.Flow), measured(h.ResponseTime), measured(h.Expected), h.state())
 	}
 	return out.Flush()
 }
@@ -87,19 +95,33 @@ func (o Object) place() string {
 		o.Packets, packets, units.Size(o.Bytes).Approx(), freshness)
 }
 
-func (h Hop) response() string {
-	if h.ResponseTime == 0 {
+func (h Hop) cost() string {
+	if h.OffRoute {
+		return "no route"
+	}
+	return fmt.Sprint(h.Cost)
+}
+
+func measured(seconds float64) string {
+	if seconds == 0 {
 		return "unmeasured"
 	}
-	return time.Duration(h.ResponseTime * float64(time.Second)).Round(time.Microsecond).String()
+	return time.Duration(seconds * float64(time.Second)).Round(time.Microsecond).String()
 }
 
 func (h Hop) state() string {
+	state := "up"
 	switch {
 	case h.Down:
-		return "down"
+		state = "down"
 	case h.Chosen:
-		return "chosen"
+		state = "chosen"
 	}
-	return "up"
+	if h.Holds {
+		state += ", holds it"
+	}
+	if h.Full {
+		state += ", full"
+	}
+	return state
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/rtt"
+	"github.com/tierfwd/tierfwd/internal/estimate"
 )
 
 const (
@@ -28,6 +29,16 @@ type Hop struct {
 	// The first four are time.Durations.
 	smoothedRTT, variation, measured, failed atomic.Int64
 	failures                                 atomic.Int32
+	path                                     atomic.Pointer[estimate.Path]
+}
+
+// Path returns what a strategy that cooperates measures. Most hops of a large table
+// are never used, so it is made on demand.
+func (h *Hop) Path() *estimate.Path {
+	if h.path.Load() == nil {
+		h.path.CompareAndSwap(nil, new(estimate.Path))
+	}
+	return h.path.Load()
 }
 
 // Succeed notes an answer. That to a repeated Interest gives no sample: it may

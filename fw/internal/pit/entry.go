@@ -7,6 +7,7 @@ import (
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/fib"
+	"github.com/tierfwd/tierfwd/internal/estimate"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -54,12 +55,16 @@ type OutRecord struct {
 	// Hop takes the measurements. It is nil if no route chose the face.
 	Hop           *fib.Hop
 	Sent, Expires time.Duration
+	// Measured counts the Interest against its link until the record ends.
+	Measured estimate.Request
 	// Deadline, if not 0, is when the answer is overdue. Otherwise that is at Expires.
 	Deadline time.Duration
 	// Suppression is how long after Sent the Interest is not sent again.
 	Suppression time.Duration
 	Nonce       uint32
 	Role        Role
+	// Detour means that only the upstream's store was asked.
+	Detour bool
 	// Repeated means that an answer may be to an earlier Interest.
 	Repeated bool
 	// Overdue means that the time-out has been counted against the hop.
@@ -77,10 +82,20 @@ func (r *OutRecord) Current(now time.Duration) bool {
 // Pending reports whether the upstream may yet answer the waiting downstreams.
 func (r *OutRecord) Pending(now time.Duration) bool { return r.Current(now) && !r.Nacked }
 
+// RoundTrip is the time that an answer has taken, or 0 if it may be to an earlier Interest.
+func (r *OutRecord) RoundTrip(now time.Duration) time.Duration {
+	if r.Repeated {
+		return 0
+	}
+	return max(now-r.Sent, 1)
+}
+
 // Variant keeps apart the Interests for one name that take different paths.
 type Variant struct {
 	// Walk is the ID of a random walk, and Hint the hash of a forwarding hint.
 	Walk, Hint uint64
+	// StoreOnly is a neighbour's detour, which waits for a disk read and nothing else.
+	StoreOnly bool
 }
 
 // Entry is a pending Interest. Its shard's lock guards it.
@@ -201,9 +216,13 @@ func (e *Entry) CountTimeouts(now time.Duration) {
 		case out.Deadline != 0 && out.Deadline <= now:
 			out.Overdue = true
 			out.Hop.MissDeadline(now, out.Sent)
+			if out.Detour {
+				out.Role = Optional
+			}
 		case out.Expires <= now:
 			out.Overdue = true
 			out.Hop.Fail(now)
+			out.Measured.Cancel()
 		}
 	}
 }

@@ -201,6 +201,9 @@ func (s *Shard) Remove(e *Entry) {
 	for i := range e.In {
 		s.charge(e.In[i].Face, -units(len(e.In[i].bytes)))
 	}
+	for i := range e.Out {
+		e.Out[i].Measured.Cancel()
+	}
 	s.charge(e.payer, -int(e.overhead))
 	s.worker.freeEntry(s.table, e)
 }

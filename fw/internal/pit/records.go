@@ -70,6 +70,9 @@ func (s *Shard) Ask(e *Entry, to *face.Face, nonce uint32, now time.Duration) *O
 		// The entry outlives that Interest, whose nonce must not come round again.
 		s.dead.add(e.Hash, out.Nonce)
 	}
+	if repeated {
+		out.Measured.Cancel()
+	}
 	*out = OutRecord{}
 	out.Face, out.Connection, out.Sent, out.Nonce, out.Repeated = to, to.Connection(), now, nonce, repeated
 	e.Stalled, e.LostUpstream = 0, false
@@ -87,6 +90,7 @@ func (s *Shard) Prune(e *Entry, now time.Duration) {
 	for i := len(e.Out) - 1; i >= 0; i-- {
 		if out := &e.Out[i]; !out.Face.Keeps(out.Connection) {
 			e.LostUpstream, e.Stalled = e.LostUpstream || !out.Nacked, 0
+			out.Measured.Cancel()
 			e.Out = slices.Delete(e.Out, i, i+1)
 		}
 	}

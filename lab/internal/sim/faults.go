@@ -108,6 +108,7 @@ func (r *request) cutOff() bool { return r.up.outages != r.outages }
 
 // abandon gives up a request that will get no answer, and all that wait on it.
 func (s *simulation) abandon(r *request) {
+	r.measured.Cancel()
 	if r.node.awaited[r.object.Key] == r {
 		delete(r.node.awaited, r.object.Key)
 	}

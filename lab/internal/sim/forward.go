@@ -7,6 +7,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw/strategy"
+	"github.com/tierfwd/tierfwd/internal/estimate"
 	"github.com/tierfwd/tierfwd/lab/internal/workload"
 )
 
@@ -46,6 +47,13 @@ type request struct {
 	outages int
 	// unsent is the part of the object that has yet to cross up.
 	unsent int64
+	// measured is set by a node that cooperates, and otherwise is what the route
+	// should have taken.
+	measured  estimate.Request
+	otherwise time.Duration
+	// storeOnly marks a request that its node must answer or refuse, and refused
+	// one that has come back from such a try.
+	storeOnly, refused bool
 }
 
 func (s *simulation) newRequest(j journey, at *node) *request {
@@ -80,6 +88,10 @@ func (s *simulation) onRequest(r *request) {
 	n := r.node
 	if n.down || r.down != nil && r.down.cutOff() {
 		s.abandon(r)
+		return
+	}
+	if r.storeOnly {
+		s.onDetour(r)
 		return
 	}
 	if n.index == r.origin {
@@ -119,8 +131,12 @@ func (r *request) fromSibling() bool { return r.down != nil && r.down.up.Sibling
 
 func (s *simulation) forward(r *request) {
 	walk, spent := s.search(r)
+	storeOnly := false
 	if walk == nil {
 		r.up = s.nextHop(r)
+		if r.node.cooperates && r.node.traits.Cooperate {
+			storeOnly = s.cooperate(r)
+		}
 		if r.node.walker != nil && !r.up.Sibling {
 			s.count(r, outcomes{failedSearches: 1})
 		}
@@ -132,7 +148,7 @@ func (s *simulation) forward(r *request) {
 	next := s.newRequest(r.journey, &s.nodes[r.up.Peer])
 	next.hops++
 	next.detoured = r.detoured || s.Distance(r.up.Peer, r.origin) > s.Distance(r.node.index, r.origin)
-	next.down, next.walk, next.trail = r, walk, r.trail
+	next.down, next.walk, next.trail, next.storeOnly = r, walk, r.trail, storeOnly
 	r.sent, r.asked, r.unsent = s.now+spent, r.trail, r.object.Size
 	leaves := r.sent
 	if s.Scenario.Sim.InterestsQueue {
@@ -217,6 +233,7 @@ func (s *simulation) onObject(r *request) {
 	}
 	n := r.node
 	r.up.responseTime = max(s.now-r.sent, 1)
+	r.measured.Answer(s.now, r.up.responseTime, r.object.Size)
 	if s.Scenario.Aggregation && n.awaited[r.object.Key] == r {
 		delete(n.awaited, r.object.Key)
 	}

@@ -21,6 +21,8 @@ type port struct {
 	incoming     queue
 	far          *port
 	responseTime time.Duration
+	// gauges is nil unless the node cooperates.
+	gauges *gauges
 	// failed follows the link's own events. It is also down while either end is,
 	// and outages counts the times that it went down.
 	failed, down bool

@@ -33,6 +33,7 @@ type node struct {
 
 	// plane is nil unless the node exchanges VIPs.
 	plane *vipd.Plane
+	cooperates bool
 
 	strategy strategy.Instance
 	traits   strategy.Traits
@@ -103,6 +104,9 @@ func (s *simulation) buildPolicy(n *node) (err error) {
 	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: s.future.requests, Types: s.Scenario.Extensions().Policies}
 	if n.plane != nil {
 		env.Scores = n.plane.Tables()
+	}
+	if plane := n.plane; n.cooperates {
+		n.cache.Watch(func(key policy.Key, held bool) { plane.Hold(uint64(key), held) })
 	}
 	if n.policy, err = policy.New(n.Policy, env); err != nil {
 		return err

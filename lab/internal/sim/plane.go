@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/internal/estimate"
 	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/vipd"
 )
@@ -28,7 +29,11 @@ func (s *simulation) buildPlane(n *node) {
 		}
 		return dst
 	}
-	n.plane = vipd.NewPlane(s.Scenario.Vipd, vipd.Rules(n.Policy.PlaneRules()), tiers, nextHops)
+	rules := vipd.Rules(n.Policy.PlaneRules())
+	n.plane, n.cooperates = vipd.NewPlane(s.Scenario.Vipd, rules, tiers, nextHops), rules.Cooperate
+	for i := 0; n.cooperates && i < len(n.ports); i++ {
+		n.ports[i].gauges = &gauges{paths: map[int]*estimate.Path{}}
+	}
 	s.tick = s.Scenario.Vipd.Slot
 }
 
@@ -44,6 +49,12 @@ func (s *simulation) linkPlane(p *port) {
 	link := vipd.Link{Capacity: cmp.Or(p.link.Rate, unlimited)}
 	if peer := s.nodes[p.Peer].plane; peer != nil {
 		link.Peer = peer
+	}
+	if p.gauges != nil {
+		p.gauges.link.Configure(p.link.Rate)
+		if s.nodes[p.Peer].cooperates {
+			link.SendRate = cmp.Or(p.far.link.Rate, unlimited)
+		}
 	}
 	plane.SetLink(uint64(p.index), link)
 }
@@ -65,6 +76,7 @@ func (s *simulation) stepPlanes() {
 				peer.Receive(t.Key, nil, t.Size, t.Count)
 			}
 		}
+		s.sendSummaries(n)
 		totals := n.plane.Totals()
 		backlog, penalty = backlog+totals.Backlog, penalty+totals.Penalty
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw/strategy"
+	"github.com/tierfwd/tierfwd/internal/cooperate"
 	"github.com/tierfwd/tierfwd/lab/internal/report"
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -53,11 +54,14 @@ type simulation struct {
 	err     error
 
 	// Scratch space.
-	name     ndn.Name
-	choices  []int
-	hops     []strategy.Hop
-	question strategy.Request
-	moves    []policy.Move
+	name        ndn.Name
+	choices     []int
+	hops        []strategy.Hop
+	question    strategy.Request
+	moves       []policy.Move
+	cooperation cooperate.Question
+	holders     []uint64
+	update      []byte
 }
 
 // Run simulates a setup until every request has been answered or has failed. progress may be nil.

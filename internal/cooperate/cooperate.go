@@ -1,0 +1,136 @@
+// Package cooperate decides when a miss should leave the hop that its strategy
+// chose: for a neighbour that holds the object, or for another path when that one
+// is full. The forwarder and the simulator share it.
+package cooperate
+
+import "time"
+
+// Option is a face that a miss could take.
+type Option struct {
+	// Routed says that a route leads over it, at Cost.
+	Routed bool
+	Cost   uint64
+	// Holds says that the neighbour's summary has the object.
+	Holds bool
+	// Expected is how long the answer should take, or 0 if that is unknown. Full says
+	// that the answer would wait in a standing queue.
+	Expected time.Duration
+	Full     bool
+}
+
+// Reason is why an option was chosen.
+type Reason uint8
+
+const (
+	// Usual is the strategy's own choice.
+	Usual Reason = iota
+	// Balanced is another of the cheapest hops, since the usual one is full.
+	Balanced
+	// Spill is a dearer hop, since all the cheapest are full.
+	Spill
+	// Held is one of the cheapest hops, whose neighbour holds the object.
+	Held
+	// Detour is any other neighbour that holds it. That one must answer from its
+	// store or refuse, so a detour cannot loop.
+	Detour
+)
+
+// String is for "fwd explain".
+func (r Reason) String() string {
+	return [...]string{
+		Usual:    "the strategy chose it",
+		Balanced: "the usual next hop is full, and of the cheapest this one should answer soonest",
+		Spill:    "the cheapest next hops are full, and this neighbour is nearer the source and within the cost ratio",
+		Held:     "of the cheapest next hops, this neighbour's summary has the object",
+		Detour:   "this neighbour's summary has the object, so its store is asked before the route",
+	}[r]
+}
+
+// jitter is a difference in time that says nothing about two paths. Within it a
+// holder wins, which spares the links beyond.
+const jitter = 2 * time.Millisecond
+
+// Question is a miss with its options, none of which is down.
+type Question struct {
+	Options []Option
+	// Usual is the index of the strategy's choice, which is one of the cheapest.
+	Usual int
+	// CostRatio is how many times that one's cost a hop that takes a spill may have.
+	CostRatio float64
+}
+
+// Choose picks the option for a new read. nearer reports whether an option's
+// neighbour is nearer the source, and is called only if that matters.
+func (q *Question) Choose(nearer func(option int) bool) (option int, why Reason) {
+	option, why = q.route(nearer)
+	for i, o := range q.Options {
+		best := q.Options[option]
+		switch {
+		case !o.Holds:
+		case best.Holds && o.Expected < best.Expected,
+			!best.Holds && (best.Expected == 0 || o.Expected < best.Expected+jitter):
+			option = i
+		}
+	}
+	if q.Options[option].Holds {
+		why = q.reasonFor(option)
+	}
+	return option, why
+}
+
+// Continue picks the option for a read that has so far taken current. It moves
+// only for a clear gain, so that an object crosses each path in long runs. It
+// starts no detour, since the read may have been refused there already.
+func (q *Question) Continue(current int, nearer func(option int) bool) (option int, why Reason) {
+	option, why = q.route(nearer)
+	now, next := q.Options[current], q.Options[option]
+	switch {
+	case !now.Holds && !q.cheapest(now) && (!q.affordable(now) || !nearer(current)):
+	case !now.Full && (q.cheapest(now) || next.Expected == 0), now.Expected <= next.Expected+max(next.Expected/4, jitter):
+		return current, q.reasonFor(current)
+	}
+	return option, why
+}
+
+// route picks among the hops of the route.
+func (q *Question) route(nearer func(option int) bool) (option int, why Reason) {
+	option = q.Usual
+	allFull := q.Options[option].Full
+	if !allFull {
+		return option, Usual
+	}
+	for i, o := range q.Options {
+		if q.cheapest(o) {
+			allFull = allFull && o.Full
+			if o.Expected < q.Options[option].Expected {
+				option, why = i, Balanced
+			}
+		}
+	}
+	for i, o := range q.Options {
+		if allFull && !q.cheapest(o) && q.affordable(o) && o.Expected < q.Options[option].Expected && nearer(i) {
+			option, why = i, Spill
+		}
+	}
+	return option, why
+}
+
+func (q *Question) cheapest(o Option) bool { return o.Routed && o.Cost <= q.Options[q.Usual].Cost }
+
+func (q *Question) affordable(o Option) bool {
+	return o.Routed && float64(o.Cost) <= q.CostRatio*float64(q.Options[q.Usual].Cost)
+}
+
+func (q *Question) reasonFor(option int) Reason {
+	switch o := q.Options[option]; {
+	case o.Holds && q.cheapest(o):
+		return Held
+	case o.Holds:
+		return Detour
+	case option == q.Usual:
+		return Usual
+	case q.cheapest(o):
+		return Balanced
+	}
+	return Spill
+}
