@@ -27,8 +27,15 @@ func benchCommands() []*cobra.Command {
 		Long: `Measure a running forwarder through its socket, checking every byte.
 
 The workloads are hit-8000, hit-100, forward-8000 and forward-100, which run by
-default, and disk-8000, which reads 2 GB in random order. Forwarding is measured
-with the store full, so the run may push out what the store holds.`,
+default, and:
+
+  disk-8000        reads 2 GB in random order
+  hit-single       hits of one-packet objects of 1,000 bytes
+  forward-single   forwards new ones
+  fill-8000        forwards up to 1 GB without filling the store first
+
+Forwarding is otherwise measured with the store full, so the run may push out
+what the store holds. A hit or disk workload fails if under 95% of it hits.`,
 		Args: cobra.ArbitraryArgs,
 	}
 	socket := appconn.SocketFlag(cmd)
@@ -38,9 +45,9 @@ with the store full, so the run may push out what the store holds.`,
 	flags.StringVar(&target.ProducerSocket, "producer-socket", "", "put the producer on another router, to which the first routes /bench")
 	flags.IntVar(&shape.Window, "window", 64, "Interests in flight for each client")
 	flags.IntVar(&shape.Clients, "clients", 1, "consumers, each on its own connection")
-	flags.IntVar(&shape.Segments, "segments", 128, "segments in an object")
+	flags.IntVar(&shape.Segments, "segments", 0, "segments in an object (default 128, or 1 for the single workloads)")
 	flags.IntVar(&shape.Routes, "routes", 1, "prefixes to spread the objects over")
-	flags.IntVar(&shape.Objects, "objects", 0, "working set of the hit and disk workloads (default 64 and 1966)")
+	flags.IntVar(&shape.Objects, "objects", 0, "working set of the hit and disk workloads (default 64, 1966 for disk-8000, 8192 for hit-single)")
 	cmd.RunE = func(cmd *cobra.Command, names []string) error {
 		workloads, err := bench.Shape(names, shape)
 		if err != nil {
@@ -99,8 +106,10 @@ func compareCommand(duration *time.Duration, asJSON *bool) *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.Only, "only", nil, "run only these: "+strings.Join(bench.Groups(), ", ")+", or the start of a trial's name")
+	flags.StringSliceVar(&o.Without, "without", nil, "leave these out: ndnd, nfd, fio, ceiling")
+	flags.StringVar(&o.Older, "older", "", "another fwd program, to run beside this one in every trial")
 	flags.IntVar(&o.Rounds, "rounds", 3, "rounds for each entrant; the median is shown")
-	flags.StringVar(&o.Dir, "dir", ".", "folder on the drive to measure; it needs 7 GB free")
+	flags.StringVar(&o.Dir, "dir", ".", "folder on the drive to measure; it needs 14 GB free")
 	flags.BoolVar(&noNamespace, "no-namespace", false, "stay in this network namespace, where the peers listen on every interface")
 	return cmd
 }

@@ -39,6 +39,29 @@ func TestHitsAndMissesAreToldApart(t *testing.T) {
 	}
 }
 
+func TestHitWorkloadThatMissesFails(t *testing.T) {
+	cfg := routertest.Config(t)
+	cfg.Policy.Name = "none"
+	router := routertest.Start(t, cfg)
+	if _, err := Run(t.Context(), Target{Socket: router.Socket}, small(5), 100*time.Millisecond); err == nil || !strings.Contains(err.Error(), "only 0%") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestFillingStopsAfterItsObjects(t *testing.T) {
+	router := routertest.Start(t, routertest.Config(t))
+	w := small(0)
+	w.Fill, w.Clients = 7, 2
+	l, err := prepare(t.Context(), Target{Socket: router.Socket}, w)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.close()
+	if _, err := l.measure(t.Context(), time.Hour); err != nil || l.producer.served.Load() != 7*8 {
+		t.Errorf("%d Data were served: %v", l.producer.served.Load(), err)
+	}
+}
+
 func TestWrongBytesFailTheRun(t *testing.T) {
 	socket := filepath.Join(fwdtest.TempDir(t), "sock")
 	ctx, stop := context.WithCancel(t.Context())
@@ -59,13 +82,16 @@ func TestWrongBytesFailTheRun(t *testing.T) {
 func TestCompareRunsWithoutPeersAndSaysSo(t *testing.T) {
 	dir := t.TempDir()
 	cmd := exec.CommandContext(t.Context(), fwdtest.Binary(t),
-		"bench", "compare", "--no-namespace", "--only", "hit-100", "--rounds", "1", "--duration", "200ms", "--json", "--dir", dir)
+		"bench", "compare", "--no-namespace", "--only", "hit-100", "--older", fwdtest.Binary(t), "--rounds", "1", "--duration", "200ms", "--json", "--dir", dir)
 	var progress strings.Builder
 	cmd.Env, cmd.Stderr = []string{"PATH="}, &progress
 	out, err := cmd.Output()
 	var trials []Comparison
-	if err != nil || json.Unmarshal(out, &trials) != nil || len(trials) != 2 || len(trials[0].Results) != 2 || trials[0].Results[1].Forwarder != "ceiling" {
+	if err != nil || json.Unmarshal(out, &trials) != nil || len(trials) != 2 || len(trials[0].Results) != 3 {
 		t.Fatalf("%v\n%s%s", err, progress.String(), out)
+	}
+	if r := trials[0].Results; r[0].Disk == nil || r[1].Forwarder != "older fwd" || r[2].Forwarder != "ceiling" {
+		t.Errorf("got %s", out)
 	}
 	if left, _ := os.ReadDir(dir); len(left) > 0 || !strings.Contains(progress.String(), "ndnd is not on PATH") {
 		t.Errorf("left %v\n%s", left, progress.String())

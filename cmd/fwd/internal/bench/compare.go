@@ -8,18 +8,19 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"runtime"
 	"slices"
 	"strings"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 // Options shape a comparison.
 type Options struct {
 	// Only selects groups, or trials by the start of their name. Empty means all.
-	Only     []string
+	Only []string
+	// Without leaves out kinds of entrant: ndnd, nfd, fio or ceiling.
+	Without []string
+	// Older is another fwd, which then runs beside this one in every trial.
+	Older    string
 	Rounds   int
 	Duration time.Duration
 	// Dir is where disk tiers go, in a folder that is removed afterwards.
@@ -50,25 +51,55 @@ func Compare(ctx context.Context, o Options) (done []Comparison, err error) {
 	if err != nil {
 		return nil, err
 	}
-	var missing []string
-	for _, program := range []string{kindNDND, kindNFD, kindFio} {
-		if _, err := exec.LookPath(program); err != nil {
-			missing = append(missing, program)
-			fmt.Fprintf(o.Progress, "%s is not on PATH, and is left out\n", program)
+	missing, err := o.leftOut()
+	if err != nil {
+		return nil, err
+	}
+	if o.Older != "" {
+		if o.Older, err = exec.LookPath(o.Older); err != nil {
+			return nil, fmt.Errorf("--older: %w", err)
 		}
 	}
+	var failures error
 	for i, t := range chosen {
 		fmt.Fprintf(o.Progress, "[%d/%d] %s\n", i+1, len(chosen), t.name)
 		t.entrants = slices.DeleteFunc(t.entrants, func(e entrant) bool {
 			return slices.Contains(missing, e.kind) || e.fio && slices.Contains(missing, kindFio)
 		})
+		if first := t.entrants[0]; o.Older != "" && first.kind == kindFwd {
+			first.label, first.program = "older "+first.label, o.Older
+			t.entrants = slices.Insert(t.entrants, 1, first)
+		}
 		results, err := t.run(ctx, o)
 		if err != nil {
-			return done, fmt.Errorf("%s: %w", t.name, err)
+			return done, errors.Join(failures, fmt.Errorf("%s: %w", t.name, err))
 		}
 		done = append(done, Comparison{t.name, results})
+		for _, r := range results {
+			if r.Failure != "" {
+				failures = errors.Join(failures, fmt.Errorf("%s: %s: %s", t.name, r.Forwarder, r.Failure))
+			}
+		}
 	}
-	return done, nil
+	return done, failures
+}
+
+// leftOut returns the kinds of entrant that are not wanted, or not installed.
+func (o *Options) leftOut() ([]string, error) {
+	optional := []string{kindNDND, kindNFD, kindFio, kindCeiling}
+	for _, kind := range o.Without {
+		if !slices.Contains(optional, kind) {
+			return nil, fmt.Errorf("--without %q: choose from %s", kind, strings.Join(optional, ", "))
+		}
+	}
+	kinds := slices.Clone(o.Without)
+	for _, program := range optional[:3] {
+		if _, err := exec.LookPath(program); err != nil && !slices.Contains(kinds, program) {
+			kinds = append(kinds, program)
+			fmt.Fprintf(o.Progress, "%s is not on PATH, and is left out\n", program)
+		}
+	}
+	return kinds, nil
 }
 
 func chooseTrials(only []string) ([]trial, error) {
@@ -112,89 +143,12 @@ func (t trial) run(ctx context.Context, o Options) (medians []Result, err error)
 	}
 	for _, results := range rounds {
 		slices.SortFunc(results, func(a, b Result) int { return cmp.Compare(a.Rate, b.Rate) })
-		medians = append(medians, results[len(results)/2])
+		// A failed round stands for them all.
+		shown := slices.IndexFunc(results, func(r Result) bool { return r.Failure != "" })
+		if shown < 0 {
+			shown = len(results) / 2
+		}
+		medians = append(medians, results[shown])
 	}
 	return medians, nil
-}
-
-// rig is routers under load.
-type rig struct {
-	routers []*router
-	load    *load
-	// background is what runs while load is measured.
-	background []contender
-}
-
-func (e *entrant) start(ctx context.Context, dir string) (contender, error) {
-	if e.kind == kindFio {
-		return startFio(ctx, dir, e.workload)
-	}
-	r := new(rig)
-	if err := r.start(ctx, e, dir); err != nil {
-		r.close()
-		return nil, err
-	}
-	return r, nil
-}
-
-func (r *rig) start(ctx context.Context, e *entrant, dir string) (err error) {
-	for len(r.routers) == 0 || e.link != (link{}) && len(r.routers) < 2 {
-		next, err := startRouter(ctx, e, dir)
-		if err != nil {
-			return err
-		}
-		r.routers = append(r.routers, next)
-	}
-	first, last := r.routers[0], r.routers[len(r.routers)-1]
-	if first != last {
-		if err := first.join(ctx, last, e.link); err != nil {
-			return err
-		}
-	}
-	target := Target{first.socket, last.socket}
-	if e.background.Name != "" {
-		l, err := prepare(ctx, target, e.background)
-		if err != nil {
-			return err
-		}
-		l.background, r.background = true, append(r.background, l)
-	}
-	if e.fio {
-		f, err := startFio(ctx, dir, e.background)
-		if err != nil {
-			return err
-		}
-		r.background = append(r.background, f)
-	}
-	r.load, err = prepare(ctx, target, e.workload)
-	return err
-}
-
-func (r *rig) measure(ctx context.Context, d time.Duration) (Result, error) {
-	if len(r.background) > 0 {
-		// The measured consumer must not wait for one of Go's processors.
-		const spare = 8
-		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + spare))
-	}
-	var background errgroup.Group
-	for _, c := range r.background {
-		background.Go(func() error {
-			_, err := c.measure(ctx, d)
-			return err
-		})
-	}
-	result, err := r.load.measure(ctx, d)
-	return result, errors.Join(err, background.Wait())
-}
-
-func (r *rig) close() {
-	if r.load != nil {
-		r.load.close()
-	}
-	for _, c := range r.background {
-		c.close()
-	}
-	for _, router := range r.routers {
-		router.stop()
-	}
 }

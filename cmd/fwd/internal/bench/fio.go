@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -8,7 +9,8 @@ import (
 	"time"
 )
 
-// fio reads a file as large as a workload's objects, to show what the drive gives.
+// fio shows what the drive gives. It reads a file as large as a workload's objects
+// in random order or, if its names are new, overwrites a file of 1 GiB in order.
 type fio struct {
 	dir      string
 	workload Workload
@@ -22,8 +24,9 @@ func startFio(ctx context.Context, dir string, w Workload) (contender, error) {
 
 func (f *fio) run(ctx context.Context, args ...string) ([]byte, error) {
 	w := f.workload
+	size := cmp.Or(w.Objects*w.Segments*w.Size/mib, 1024)
 	cmd := exec.CommandContext(ctx, kindFio, append([]string{
-		"--name=drive", "--filename=fio", fmt.Sprintf("--size=%dm", w.Objects*w.Segments*w.Size/mib),
+		"--name=drive", "--filename=fio", fmt.Sprintf("--size=%dm", size),
 		"--direct=1", "--bs=128k", "--ioengine=libaio", "--iodepth=16", "--output-format=json",
 	}, args...)...)
 	cmd.Dir = f.dir
@@ -36,13 +39,17 @@ func (f *fio) run(ctx context.Context, args ...string) ([]byte, error) {
 
 // measure gives the rate as that of the Data which so many bytes would make.
 func (f *fio) measure(ctx context.Context, d time.Duration) (Result, error) {
-	out, err := f.run(ctx, "--rw=randread", "--time_based", fmt.Sprintf("--runtime=%dms", d.Milliseconds()))
+	pattern := "--rw=randread"
+	if f.workload.Objects == 0 {
+		pattern = "--rw=write"
+	}
+	out, err := f.run(ctx, pattern, "--time_based", fmt.Sprintf("--runtime=%dms", d.Milliseconds()))
 	if err != nil {
 		return Result{}, err
 	}
 	var report struct {
 		Jobs [1]struct {
-			Read struct {
+			Read, Write struct {
 				Bandwidth float64 `json:"bw_bytes"`
 			}
 		}
@@ -50,8 +57,8 @@ func (f *fio) measure(ctx context.Context, d time.Duration) (Result, error) {
 	if err := json.Unmarshal(out, &report); err != nil {
 		return Result{}, fmt.Errorf("fio's report: %w", err)
 	}
-	bandwidth := report.Jobs[0].Read.Bandwidth
-	return Result{Workload: f.workload.Name, Rate: bandwidth / float64(f.workload.Size), Throughput: bandwidth, HitRatio: 1}, nil
+	bandwidth := report.Jobs[0].Read.Bandwidth + report.Jobs[0].Write.Bandwidth
+	return Result{Workload: f.workload.Name, Rate: bandwidth / float64(f.workload.Size), Throughput: bandwidth, HitRatio: float64(min(f.workload.Objects, 1))}, nil
 }
 
 func (*fio) close() {}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"net"
 	"runtime"
@@ -42,6 +43,12 @@ type Result struct {
 	// CPU and Memory are the forwarder's, and 0 where its process cannot be seen.
 	CPU    float64 `json:"cpu_us_per_data"`
 	Memory int64   `json:"memory_bytes"`
+	// PeakMemory is the most that was resident since the forwarder started.
+	PeakMemory int64 `json:"peak_memory_bytes"`
+	// Disk is known only for a fwd that a comparison started.
+	Disk *DiskWork `json:"disk,omitempty"`
+	// Failure says why the result does not measure what its workload is meant to.
+	Failure string `json:"failure,omitempty"`
 }
 
 // load is a workload connected to a forwarder and warmed up.
@@ -65,7 +72,11 @@ func Run(ctx context.Context, target Target, w Workload, duration time.Duration)
 		return Result{}, err
 	}
 	defer l.close()
-	return l.measure(ctx, duration)
+	result, err := l.measure(ctx, duration)
+	if err == nil && result.Failure != "" {
+		err = fmt.Errorf("%s: %s; give the store more room, start it empty, or lower --objects", w.Name, result.Failure)
+	}
+	return result, err
 }
 
 func prepare(ctx context.Context, target Target, w Workload) (*load, error) {
@@ -140,6 +151,9 @@ func (l *load) warmUp(ctx context.Context, target Target) error {
 	if l.catalog.Objects > 0 {
 		return l.storeObjects(ctx)
 	}
+	if l.catalog.Fill > 0 {
+		return nil
+	}
 	conn, err := appconn.Dial(ctx, target.Socket)
 	if err != nil {
 		return err
@@ -212,7 +226,8 @@ func (l *load) runFor(ctx context.Context, duration time.Duration) (*tally, erro
 		if l.catalog.Objects > 0 {
 			return rand.Uint64N(uint64(l.catalog.Objects)), !over.Load()
 		}
-		return l.fresh.Add(1), !over.Load()
+		n := l.fresh.Add(1)
+		return n, !over.Load() && (l.catalog.Fill == 0 || n <= uint64(l.catalog.Fill))
 	})
 }
 
@@ -227,15 +242,22 @@ func (l *load) measure(ctx context.Context, duration time.Duration) (Result, err
 		return Result{}, fmt.Errorf("%s: %w", l.catalog.Name, err)
 	}
 	count := float64(t.data)
-	return Result{
+	r := Result{
 		Workload: l.catalog.Name, Rate: count / elapsed.Seconds(), Throughput: count * float64(l.catalog.Size) / elapsed.Seconds(),
 		P50: t.latency.micros(0.5), P99: t.latency.micros(0.99), P999: t.latency.micros(0.999),
 		HitRatio: max(1-float64(l.producer.served.Load()-served)/count, 0), Retransmitted: t.retransmitted,
-		CPU: float64((after.cpu - before.cpu).Microseconds()) / count, Memory: after.resident,
-	}, nil
+		CPU: float64((after.cpu - before.cpu).Microseconds()) / count, Memory: after.resident, PeakMemory: after.peak,
+	}
+	if l.catalog.Objects > 0 && r.HitRatio < minHitRatio {
+		r.Failure = fmt.Sprintf("only %.0f%% of the Data came from the store, so the rate is not that of hits", math.Floor(100*r.HitRatio))
+	}
+	return r, nil
 }
 
+// minHitRatio is the least that counts as a run of hits.
+const minHitRatio = 0.95
+
 type usage struct {
-	cpu      time.Duration
-	resident int64
+	cpu            time.Duration
+	resident, peak int64
 }

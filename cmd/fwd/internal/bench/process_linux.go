@@ -44,6 +44,11 @@ func usageOf(pids []int) (u usage) {
 		}
 		u.cpu += time.Duration(number(userTicks)+number(systemTicks)) * tick
 		u.resident += number(residentPages) * int64(os.Getpagesize())
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+		_, peak, _ := strings.Cut(string(status), "VmHWM:")
+		var kib int64
+		_, _ = fmt.Sscan(peak, &kib) // 0 stands for unknown
+		u.peak += kib << 10
 	}
 	return u
 }

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -90,8 +91,10 @@ rib {
 type router struct {
 	dir, socket string
 	port        int
-	cmd         *exec.Cmd
-	exited      chan struct{}
+	// A fwd has an address for its metrics, and perhaps the file of a disk tier.
+	http, disk string
+	cmd        *exec.Cmd
+	exited     chan struct{}
 }
 
 const startTimeout = 30 * time.Second
@@ -137,7 +140,7 @@ func startRouter(ctx context.Context, e *entrant, diskDir string) (_ *router, er
 		_ = cmd.Wait() // the log says why
 		close(r.exited)
 	}()
-	return r, r.awaitSocket(ctx, e.kind != kindCeiling)
+	return r, r.awaitReady(ctx, e.kind != kindCeiling)
 }
 
 func (r *router) arguments(e *entrant, diskDir string) ([]string, error) {
@@ -158,11 +161,26 @@ func (r *router) arguments(e *entrant, diskDir string) ([]string, error) {
 		return []string{self, "bench", "ceiling", "--socket", r.socket, e.workload.Name}, nil
 	}
 	address := "127.0.0.1:" + strconv.Itoa(r.port)
-	disk := fmt.Sprintf("%s:%d", filepath.Join(diskDir, filepath.Base(r.dir)), e.disk)
-	return []string{
-		self, "run", "--config", config, "--socket", r.socket, "--udp", address, "--tcp", address, "--http", "127.0.0.1:0",
+	httpPort := r.port
+	for httpPort == r.port {
+		if httpPort, err = freePort(); err != nil {
+			return nil, err
+		}
+	}
+	r.http = "127.0.0.1:" + strconv.Itoa(httpPort)
+	disk := "off"
+	if e.disk > 0 {
+		r.disk = filepath.Join(diskDir, filepath.Base(r.dir))
+		disk = fmt.Sprintf("%s:%d", r.disk, e.disk)
+	}
+	args := []string{
+		cmp.Or(e.program, self), "run", "--config", config, "--socket", r.socket, "--udp", address, "--tcp", address, "--http", r.http,
 		"--dram", strconv.FormatInt(e.dram, 10), "--disk", disk,
-	}, os.WriteFile(config, fmt.Appendf(nil, fwdConfig, maxRoutes), 0o600)
+	}
+	if e.policy != "" {
+		args = append(args, "--policy", e.policy)
+	}
+	return args, os.WriteFile(config, fmt.Appendf(nil, fwdConfig, maxRoutes), 0o600)
 }
 
 func freePort() (int, error) {
@@ -174,8 +192,8 @@ func freePort() (int, error) {
 	return l.Addr().(*net.TCPAddr).Port, nil
 }
 
-// awaitSocket waits for the socket and, if managed, for the RIB behind it.
-func (r *router) awaitSocket(ctx context.Context, managed bool) error {
+// awaitReady waits for the socket, for the RIB behind it if managed, and for a disk.
+func (r *router) awaitReady(ctx context.Context, managed bool) error {
 	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	for {
@@ -185,6 +203,9 @@ func (r *router) awaitSocket(ctx context.Context, managed bool) error {
 				_, err = conn.Dataset(ctx, nfd.Name(nfd.LocalPrefix, "rib/list"))
 			}
 			conn.Close()
+		}
+		if err == nil && r.http != "" {
+			_, err = r.get(ctx, "/readyz")
 		}
 		if err == nil {
 			return nil
@@ -205,6 +226,7 @@ func (r *router) stop() {
 		<-r.exited
 	}
 	os.RemoveAll(r.dir)
+	os.RemoveAll(r.disk)
 }
 
 // link is how two routers are joined. The zero value means one router.

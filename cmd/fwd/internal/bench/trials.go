@@ -9,14 +9,17 @@ import (
 type entrant struct {
 	label, kind string
 	workload    Workload
+	// before runs once on the same router first, if it has a name.
+	before Workload
 	// background runs on the same router meanwhile, if it has a name.
 	background Workload
 	// fio keeps the drive's queue full meanwhile.
 	fio  bool
 	link link
-	// dram, disk and cores apply to fwd.
-	dram, disk int64
-	cores      int
+	// The rest applies to fwd. program is this one and policy the default, if empty.
+	program, policy string
+	dram, disk      int64
+	cores           int
 }
 
 // trial is entrants measured in turn. Ratios are those of the first to the rest.
@@ -54,13 +57,22 @@ func against(group, name string, w Workload, l link, kinds ...string) trial {
 	return t
 }
 
-func with(w Workload, change func(*Workload)) Workload {
-	change(&w)
-	return w
-}
-
 // Groups lists the groups of trials.
-func Groups() []string { return []string{"core", "latency", "pair", "disk", "scale"} }
+func Groups() []string { return []string{"core", "store", "latency", "pair", "disk", "scale"} }
+
+// storeTrials are those in which the store has work to do for every object.
+func storeTrials(forward8000, hitSingle, forwardSingle, fill8000 Workload) (all []trial) {
+	for _, w := range []Workload{hitSingle, forwardSingle, fill8000} {
+		all = append(all, against("store", w.Name, w, link{}, kindNDND, kindNFD))
+	}
+	churn := against("store", "lru, "+forward8000.Name, forward8000, link{}, kindNDND, kindNFD, kindFio)
+	churn.entrants[0].policy = "lru"
+	memory := entrant{
+		label: kindFwd, kind: kindFwd, workload: forward8000, dram: 64 * mib,
+		before: with(forwardSingle, func(w *Workload) { w.Size, w.Fill = 100, 1_000_000 }),
+	}
+	return append(all, churn, trial{"store", "memory, small objects and then large", []entrant{memory}})
+}
 
 func trials() (all []trial) {
 	ws := Workloads()
@@ -68,6 +80,7 @@ func trials() (all []trial) {
 	for _, w := range ws[:4] {
 		all = append(all, against("core", w.Name, w, link{}, kindNDND, kindNFD, kindCeiling))
 	}
+	all = append(all, storeTrials(forward8000, ws[5], ws[6], ws[7])...)
 	for _, w := range []Workload{hit100, forward100} {
 		w.Window = 1
 		all = append(all, against("latency", w.Name+", 1 in flight", w, link{}, kindNDND, kindNFD, kindCeiling))
@@ -93,13 +106,18 @@ func trials() (all []trial) {
 	driveBusy.label, driveBusy.fio = "fwd, disk hits behind fio", true
 	driveBusy.background = with(disk8000, func(w *Workload) { w.Window = 16 })
 	coresBusy.label, coresBusy.background = "fwd, DRAM hits flat out", with(hit8000, func(w *Workload) { w.Objects, w.Clients = 32, 2 })
-	all = append(all,
-		trial{"disk", disk8000.Name, []entrant{
-			onDisk, {label: "ndnd, hit-8000", kind: kindNDND, workload: hit8000}, {label: "nfd, hit-8000", kind: kindNFD, workload: hit8000},
+	for _, readers := range []int{1, 16, 256} {
+		name, e := disk8000.Name, onDisk
+		if readers > 1 {
+			name += fmt.Sprintf(", %d readers", readers)
+		}
+		e.workload.Clients = readers
+		all = append(all, trial{"disk", name, []entrant{
+			e, {label: "ndnd, hit-8000", kind: kindNDND, workload: hit8000}, {label: "nfd, hit-8000", kind: kindNFD, workload: hit8000},
 			{label: "fio, 128 KiB", kind: kindFio, workload: disk8000},
-		}},
-		trial{"disk", "paced DRAM hits", []entrant{quiet, busy, driveBusy, coresBusy}},
-	)
+		}})
+	}
+	all = append(all, trial{"disk", "paced DRAM hits", []entrant{quiet, busy, driveBusy, coresBusy}})
 
 	objects := func(label string, n int) entrant {
 		e := ours(label, with(hit100, func(w *Workload) { w.Objects, w.Segments = n, 1 }))

@@ -6,6 +6,7 @@
 package bench
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -29,6 +30,9 @@ type Workload struct {
 	Routes int
 	// Pause is waited before each round of Interests.
 	Pause time.Duration
+	// Fill, if above 0, makes a run of new names begin without a warm-up, and end
+	// after so many objects at the latest.
+	Fill int
 }
 
 // The limits of a workload.
@@ -45,13 +49,22 @@ func standard(name string, size, objects int) Workload {
 	return Workload{Name: name, Size: size, Objects: objects, Segments: 128, Window: 64, Clients: 1, Routes: 1}
 }
 
-// Workloads lists the built-in workloads. The first four suit any forwarder. The
-// last reads 2 GB, which is 30 times a DRAM tier of 64 MiB.
+func with(w Workload, change func(*Workload)) Workload {
+	change(&w)
+	return w
+}
+
+// Workloads lists the built-in workloads. The first four run by default. disk-8000
+// reads 2 GB, which is 30 times a DRAM tier of 64 MiB. fill-8000 passes 1 GB, which
+// the default store has room for.
 func Workloads() []Workload {
 	return []Workload{
 		standard("hit-8000", 8000, 64), standard("hit-100", 100, 64),
 		standard("forward-8000", 8000, 0), standard("forward-100", 100, 0),
 		standard("disk-8000", 8000, 1966),
+		with(standard("hit-single", 1000, 8192), func(w *Workload) { w.Segments = 1 }),
+		with(standard("forward-single", 1000, 0), func(w *Workload) { w.Segments = 1 }),
+		with(standard("fill-8000", 8000, 0), func(w *Workload) { w.Fill = 1000 }),
 	}
 }
 
@@ -81,7 +94,7 @@ func (w Workload) check() error {
 }
 
 // Shape returns the named workloads, or else the first four, with the window,
-// clients, segments and routes of shape, and its objects if it has any.
+// clients and routes of shape, and its segments and objects if it has any.
 func Shape(names []string, shape Workload) ([]Workload, error) {
 	if len(names) == 0 {
 		for _, w := range Workloads()[:4] {
@@ -94,7 +107,7 @@ func Shape(names []string, shape Workload) ([]Workload, error) {
 		if err != nil {
 			return nil, err
 		}
-		w.Window, w.Clients, w.Segments, w.Routes = shape.Window, shape.Clients, shape.Segments, shape.Routes
+		w.Window, w.Clients, w.Segments, w.Routes = shape.Window, shape.Clients, cmp.Or(shape.Segments, w.Segments), shape.Routes
 		if w.Objects > 0 && shape.Objects != 0 {
 			w.Objects = shape.Objects
 		}
