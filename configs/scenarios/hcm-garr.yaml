@@ -13,6 +13,7 @@ tiers:
   - {name: dram, capacity: 10 objects}
   - {name: disk, capacity: 100 objects}
 strategy: best-route
+policy: {lru: {promote: false}} # in the paper, lru moves nothing up
 producer: {popularity: true}
 # If a VIP policy is run here, its window spans half the run.
 vipd: {slot: 18s}

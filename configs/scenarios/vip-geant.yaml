@@ -12,7 +12,7 @@ tiers:
   - {name: disk, capacity: 100 objects, read_rate: 10 objects/s, admission_cost: 2, eviction_cost: 1}
 producer: {rate: 1000 objects/s}
 workload: {objects: 1000, size: 64KB, zipf: 0.75, rate: 10, duration: 100s}
-policy: {omega: 0}
+policy: {omega: 0, lru: {promote: false}} # in the paper, lru moves nothing up
 
 # As in the paper's simulator. A real router aggregates, and evicts without reading.
 aggregation: false

@@ -15,7 +15,9 @@ const out = Nowhere
 func TestLRUFollowsThePapersRule(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		sizes := rapid.SliceOfN(rapid.Int64Range(1, 3), 1, 3).Draw(t, "tiers")
-		node := startNode(t, configFor("lru"), tiersOf(sizes...), 1)
+		cfg := configFor("lru")
+		cfg.LRU.Promote = false
+		node := startNode(t, cfg, tiersOf(sizes...), 1)
 		model, asked := make([][]Key, len(sizes)), map[Key]int{}
 		for i, k := range rapid.SliceOfN(anyKey, 20, 80).Draw(t, "requests") {
 			node.get(k)
@@ -38,6 +40,14 @@ func TestLRUFollowsThePapersRule(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestLRUMovesAHitUpByDefault(t *testing.T) {
+	n := startNode(t, configFor("lru"), tiersOf(1, 2), 1)
+	n.get(1, 2, 3, 1)
+	n.expect(t, 0, 1, 1)
+	n.get(4)
+	n.expect(t, 1, out, 1, 0)
 }
 
 func TestFIFOIsOneQueueThatIgnoresHits(t *testing.T) {

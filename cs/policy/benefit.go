@@ -19,21 +19,30 @@ type scorer interface {
 	bar(rank float64) float64
 	// toll is the score that the use of a busy tier takes up.
 	toll(tier int) float64
-	// proven reports whether an object may displace others from a tier.
-	proven(k Key, tier int) bool
+	// worthWriting reports whether an object may enter a tier, displacing others
+	// unless there is free room.
+	worthWriting(k Key, tier int, free bool) bool
 	// moved notes that an object has been read from one tier and written to
 	// another. Either may be Nowhere.
 	moved(o Object, from, to int)
+}
+
+// ranks finds the weakest resident of one tier. It is told of a change after the
+// ledger has it.
+type ranks interface {
+	Min() (k Key, rank float64, ok bool)
+	Set(k Key, rank float64)
+	Remove(k Key)
 }
 
 // benefit places objects by the cache benefit of Mutlu and Yeh, equation (25).
 // A request is worth its object's bytes, so scores compare per byte as they are,
 // while the cost of a move is spread over the bytes moved.
 type benefit struct {
-	cache  *Cache
-	scorer scorer
-	omega  float64
-	heaps  []order.Heap[Key] // by tier
+	cache   *Cache
+	scorer  scorer
+	omega   float64
+	weakest []ranks // by tier
 	// displaced wait to be offered again.
 	displaced []rankedObject
 }
@@ -46,7 +55,11 @@ type rankedObject struct {
 }
 
 func newBenefit(cfg Config, c *Cache, s scorer) benefit {
-	return benefit{cache: c, scorer: s, omega: cfg.Omega, heaps: make([]order.Heap[Key], len(c.tiers))}
+	b := benefit{cache: c, scorer: s, omega: cfg.Omega}
+	for range c.tiers {
+		b.weakest = append(b.weakest, new(order.Heap[Key]))
+	}
+	return b
 }
 
 // Retune applies a new ω to a running policy, and reports whether the policy has
@@ -74,12 +87,12 @@ func (b *benefit) cost(o Object, perObject float64) float64 {
 // gain is the cache benefit of putting an object with that score in a tier.
 func (b *benefit) gain(o rankedObject, score float64, tier int) float64 {
 	t, free := &b.cache.tiers[tier], o.Size <= b.cache.Free(tier)
-	if o.Size > t.Capacity || !free && !b.scorer.proven(o.Key, tier) {
+	if o.Size > t.Capacity {
 		return math.Inf(-1)
 	}
 	cost := t.AdmissionCost
 	if !free {
-		_, weakest, _ := b.heaps[tier].Min()
+		_, weakest, _ := b.weakest[tier].Min()
 		score, cost = score-b.scorer.bar(weakest), cost+t.EvictionCost
 	}
 	// A toll never costs the node an object that it has room for.
@@ -93,7 +106,7 @@ func (b *benefit) gain(o rankedObject, score float64, tier int) float64 {
 func (b *benefit) best(o rankedObject, score float64, first, end int, least float64) int {
 	best := Nowhere
 	for tier := first; tier < end; tier++ {
-		if gain := b.gain(o, score, tier); gain > least {
+		if gain := b.gain(o, score, tier); gain > least && b.scorer.worthWriting(o.Key, tier, o.Size <= b.cache.Free(tier)) {
 			best, least = tier, gain
 		}
 	}
@@ -109,11 +122,11 @@ func (b *benefit) Offer(_ time.Duration, a Arrival) Trail {
 	return Trail{}
 }
 
-// admit places an object that is in no heap in its best tier from first down, or
+// admit places an object that is not held in its best tier from first down, or
 // lets it go.
 func (b *benefit) admit(o rankedObject, first int) {
 	for score := b.scorer.worth(o.rank); ; {
-		tier := b.best(o, score, first, len(b.heaps), 0)
+		tier := b.best(o, score, first, len(b.weakest), 0)
 		if tier == Nowhere {
 			if o.from != Nowhere {
 				b.scorer.moved(o.Object, o.from, Nowhere)
@@ -129,26 +142,24 @@ func (b *benefit) admit(o rankedObject, first int) {
 
 // enter puts an object in a tier if the objects that it beats leave it room.
 func (b *benefit) enter(o rankedObject, score float64, tier int) bool {
-	heap, first := &b.heaps[tier], len(b.displaced)
-	for room := b.cache.Free(tier); room < o.Size; {
-		k, rank, ok := heap.Min()
+	ranks, first := b.weakest[tier], len(b.displaced)
+	for b.cache.Free(tier) < o.Size {
+		k, rank, ok := ranks.Min()
 		if !ok || score <= b.scorer.bar(rank) {
 			for _, spared := range b.displaced[first:] {
-				heap.Set(spared.Key, spared.rank)
+				b.cache.Place(spared.Object, tier)
+				ranks.Set(spared.Key, spared.rank)
 			}
 			b.displaced = b.displaced[:first]
 			return false
 		}
 		victim, _ := b.cache.Find(k)
-		heap.Remove(k)
+		b.cache.Evict(k)
+		ranks.Remove(k)
 		b.displaced = append(b.displaced, rankedObject{victim, rank, tier})
-		room += victim.Size
-	}
-	for _, victim := range b.displaced[first:] {
-		b.cache.Evict(victim.Key)
 	}
 	b.cache.Place(o.Object, tier)
-	heap.Set(o.Key, o.rank)
+	ranks.Set(o.Key, o.rank)
 	b.scorer.moved(o.Object, o.from, tier)
 	return true
 }
@@ -174,7 +185,7 @@ func (b *benefit) promote(k Key, from int) {
 	score := b.scorer.worth(o.rank) - b.scorer.toll(from)
 	to := b.best(o, score, 0, from, b.cost(resident, t.EvictionCost+t.AdmissionCost))
 	if to != Nowhere && b.rate(to) > b.rate(from) && b.enter(o, score, to) {
-		b.heaps[from].Remove(k)
+		b.weakest[from].Remove(k)
 		b.reoffer()
 	}
 }
@@ -183,33 +194,43 @@ func (b *benefit) promote(k Key, from int) {
 func (b *benefit) rerank(k Key) int {
 	_, tier := b.cache.Find(k)
 	if tier != Nowhere {
-		b.heaps[tier].Set(k, b.scorer.rank(k))
+		b.weakest[tier].Set(k, b.scorer.rank(k))
 	}
 	return tier
 }
 
 func (b *benefit) spill(time.Duration) {
-	for tier := range b.heaps {
+	for tier := range b.weakest {
 		for b.cache.overfull(tier) {
-			k, rank, _ := b.heaps[tier].Min()
+			k, rank, _ := b.weakest[tier].Min()
 			o, _ := b.cache.Find(k)
-			b.heaps[tier].Remove(k)
 			b.cache.Evict(k)
+			b.weakest[tier].Remove(k)
 			b.admit(rankedObject{o, rank, tier}, tier+1)
 			b.reoffer()
 		}
 	}
 }
 
+// memory counts the ranks that are heaps.
+func (b *benefit) memory() (bytes int64) {
+	for _, r := range b.weakest {
+		if heap, ok := r.(*order.Heap[Key]); ok {
+			bytes += heap.Bytes()
+		}
+	}
+	return bytes
+}
+
 // Victim implements [Policy].
 func (b *benefit) Victim(_ time.Duration, tier int) (Key, bool) {
-	k, _, ok := b.heaps[tier].Min()
+	k, _, ok := b.weakest[tier].Min()
 	return k, ok
 }
 
 // Forget implements [Policy].
 func (b *benefit) Forget(k Key, tier int) {
-	b.heaps[tier].Remove(k)
+	b.weakest[tier].Remove(k)
 	b.scorer.moved(Object{Key: k}, tier, Nowhere)
 }
 
@@ -218,13 +239,13 @@ func (b *benefit) explain(o Object, unit string, shown func(rank float64) float6
 	rank := b.scorer.rank(o.Key)
 	e := Explanation{Score: shown(rank)}
 	if _, tier := b.cache.Find(o.Key); tier != Nowhere {
-		_, weakest, _ := b.heaps[tier].Min()
+		_, weakest, _ := b.weakest[tier].Min()
 		e.Reason = fmt.Sprintf("held in %s with %.3g %s; the lowest there has %.3g",
 			b.cache.tiers[tier].Name, e.Score, unit, shown(weakest))
 		return e
 	}
 	score, arrival := b.scorer.worth(rank), rankedObject{o, rank, Nowhere}
-	if tier := b.best(arrival, score, 0, len(b.heaps), 0); tier != Nowhere {
+	if tier := b.best(arrival, score, 0, len(b.weakest), 0); tier != Nowhere {
 		e.Reason = fmt.Sprintf("not held; with %.3g %s it would enter %s, at a cache benefit of %.3g",
 			e.Score, unit, b.cache.tiers[tier].Name, b.gain(arrival, score, tier))
 	} else {

@@ -15,6 +15,7 @@ import (
 type Config struct {
 	Name string `yaml:"name" json:"name"`
 	// History bounds how many objects a policy remembers besides those it holds.
+	// Under "vip" a large store raises the bound.
 	History int `yaml:"history" json:"history"`
 	// Omega weighs the tiers' admission and eviction costs against performance
 	// (ω), for "vip", "vip-paper" and "lfu".
@@ -33,6 +34,7 @@ type Config struct {
 
 	VIP    VIPConfig    `yaml:"vip" json:"vip"`
 	LFU    LFUConfig    `yaml:"lfu" json:"lfu"`
+	LRU    LRUConfig    `yaml:"lru" json:"lru"`
 	HCM    HCMConfig    `yaml:"hcm" json:"hcm"`
 	UCache UCacheConfig `yaml:"ucache" json:"ucache"`
 	MC3    MC3Config    `yaml:"mc3" json:"mc3"`
@@ -53,6 +55,7 @@ func DefaultConfig() Config {
 			Immediate: true, Promote: true, SharedRate: true, SharedLinks: true, WeighDelay: true, Cooperate: true, Plane: true,
 			Margin: 1.3, HalfLife: 30, Relayed: 0.7, Patience: 100 * time.Millisecond,
 		},
+		LRU:    LRUConfig{Promote: true},
 		HCM:    HCMConfig{Popularity: 2, Omega: 0.1, Ghost: 1, High: 0.2, Utility: "product"},
 		UCache: UCacheConfig{Protected: 0.5, Ghost: 1},
 		MC3:    MC3Config{Weight: 0.5, Guard: 2},
@@ -74,7 +77,7 @@ func (c Config) ValidateWith(types []Type) error {
 	_, planErr := c.planned()
 	_, contentsErr := c.RC.periods()
 	return cmp.Or(
-		oneOf("name", "policy", c.Name, slices.Concat(Names(), typeNames(types), []string{"oracle"})...),
+		oneOf("name", "policy", c.Name, slices.Concat(Names(), typeNames(types), []string{"oracle", "belady"})...),
 		c.checkCustom(types),
 		within("history", c.History, 1, 1<<30),
 		oneOf("placement", "placement", c.Placement, "lce", "lcd", "cl4m", "random", "probcache", "planned"),

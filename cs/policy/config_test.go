@@ -10,6 +10,7 @@ func TestABadSettingIsNamedByItsKey(t *testing.T) {
 	for want, spoil := range map[string]func(*Config){
 		`name: unknown policy "hmc"`:  func(c *Config) { c.Name = "hmc" },
 		`name: "oracle" needs`:        func(c *Config) { c.Name = "oracle" },
+		`name: "belady" needs`:        func(c *Config) { c.Name = "belady" },
 		"history: 0 is not between 1": func(c *Config) { c.History = 0 },
 		"placement: unknown":          func(c *Config) { c.Placement = "everywhere" },
 		"hcm.omega: NaN":              func(c *Config) { c.HCM.Omega = math.NaN() },

@@ -14,7 +14,7 @@ import (
 )
 
 func everyPolicy(t *testing.T, test func(t *testing.T, cfg Config)) {
-	for _, name := range append(Names(), "oracle") {
+	for _, name := range append(Names(), "oracle", "belady") {
 		t.Run(name, func(t *testing.T) { test(t, configFor(name)) })
 	}
 }

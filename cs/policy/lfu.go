@@ -23,11 +23,11 @@ func (p *lfu) rank(k Key) float64 {
 	return 0
 }
 
-func (*lfu) worth(count float64) float64 { return count }
-func (*lfu) bar(count float64) float64   { return count }
-func (*lfu) toll(int) float64            { return 0 }
-func (*lfu) proven(Key, int) bool        { return true }
-func (p *lfu) moved(o Object, _, to int) { p.counts.touch(o.Key, to != Nowhere) }
+func (*lfu) worth(count float64) float64      { return count }
+func (*lfu) bar(count float64) float64        { return count }
+func (*lfu) toll(int) float64                 { return 0 }
+func (*lfu) worthWriting(Key, int, bool) bool { return true }
+func (p *lfu) moved(o Object, _, to int)      { p.counts.touch(o.Key, to != Nowhere) }
 
 func (p *lfu) Request(_ time.Duration, r Request) Trail {
 	_, tier := p.cache.Find(r.Key)
@@ -41,6 +41,8 @@ func (p *lfu) Adopt(_ time.Duration, o Object, _ int) {
 	*count = max(*count, 1)
 	p.rerank(o.Key)
 }
+
+func (p *lfu) memory() int64 { return p.benefit.memory() + p.counts.lists.Bytes() }
 
 func (*lfu) Tick(time.Duration) {}
 

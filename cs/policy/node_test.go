@@ -44,6 +44,7 @@ func startNode(t cleaner, cfg Config, tiers []Tier, seed uint64) *testNode {
 	p, err := New(cfg, Env{
 		Cache:  cache,
 		Rand:   rand.New(rand.NewPCG(seed, 1)),
+		Next:   func(k Key) (int, bool) { return int(k % 7), k%11 != 0 },
 		Future: func(k Key, from, _ time.Duration) int { return int(k+Key(from/time.Hour)) % 10 },
 	})
 	if err != nil {

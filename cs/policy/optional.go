@@ -31,7 +31,7 @@ func unwrap(p Policy) Policy {
 
 // Memory is the bytes that the ledger takes, with those of p if it counts its own.
 func (c *Cache) Memory(p Policy) int64 {
-	bytes := c.residents.Bytes()
+	bytes := c.residents.Bytes() + c.estimates().stack.Bytes()
 	if counted, ok := unwrap(p).(interface{ memory() int64 }); ok {
 		bytes += counted.memory()
 	}

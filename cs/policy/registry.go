@@ -1,7 +1,7 @@
 package policy
 
 import (
-	"errors"
+	"fmt"
 	"math/rand/v2"
 	"time"
 )
@@ -16,13 +16,17 @@ type Env struct {
 	// network, from one time until another. Only a simulator has it, and only
 	// "oracle" needs it.
 	Future func(k Key, from, to time.Duration) int
+	// Next is the position, among all the requests of a run, of the next one for an
+	// object. Only a simulator has it, and only "belady" needs it.
+	Next func(k Key) (position int, ok bool)
 	// Types can be named beside the built-in policies.
 	Types []Type
 }
 
-// Names lists the policies that a router can run. A simulator also has "oracle".
+// Names lists the policies that a router can run. A simulator also has "oracle"
+// and "belady".
 func Names() []string {
-	return []string{"vip", "vip-paper", "lru", "fifo", "random", "lfu", "tinylfu", "hcm", "pi", "ucache", "mc3", "rc", "none"}
+	return []string{"vip", "vip-paper", "lru", "fifo", "random", "lfu", "tinylfu", "hcm", "pi", "ucache", "mc3", "rc", "arc", "s3fifo", "sieve", "none"}
 }
 
 // New builds the policy that cfg names, under its placement. If the result is
@@ -54,7 +58,13 @@ func build(cfg Config, env Env) (Policy, error) {
 		}
 		return newLFU(cfg, env.Cache), nil
 	case "lru":
-		return newLRU(env.Cache), nil
+		return newLRU(cfg.LRU, env.Cache), nil
+	case "arc":
+		return newTiered(env.Cache, newARC(cfg, env.Cache)), nil
+	case "s3fifo":
+		return newTiered(env.Cache, newS3FIFO(cfg, env.Cache)), nil
+	case "sieve":
+		return newTiered(env.Cache, newSieve()), nil
 	case "fifo":
 		return newFIFO(env.Cache), nil
 	case "random":
@@ -73,9 +83,18 @@ func build(cfg Config, env Env) (Policy, error) {
 		return newReinforced(cfg, env.Cache)
 	case "oracle":
 		if env.Future == nil {
-			return nil, errors.New(`name: "oracle" needs to know the future, so it runs only in the simulator`)
+			return nil, needsFuture(cfg.Name)
 		}
 		return newOracle(cfg.Oracle, env), nil
+	case "belady":
+		if env.Next == nil {
+			return nil, needsFuture(cfg.Name)
+		}
+		return newBelady(env), nil
 	}
 	return none{}, nil
+}
+
+func needsFuture(name string) error {
+	return fmt.Errorf("name: %q needs to know the future, so it runs only in the simulator", name)
 }

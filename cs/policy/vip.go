@@ -6,51 +6,44 @@ import (
 )
 
 const (
-	// unasked is the count of an object that nobody is known to have asked for.
-	// It is enough to take free room.
-	unasked = 1.0 / 1024
-	// repeatedCount is a count that a single request cannot reach.
-	repeatedCount = 1.25
-	// minRoom gives a very small store a memory long enough to rank by.
-	minRoom = 32
-	// delayFloor is added to every delay, so that the jitter of a quick network
-	// weighs nothing.
-	delayFloor = 10 * time.Millisecond
-	// maxWeight bounds log₂ of the weight of a delay, either way.
-	maxWeight = 2
+	// leastScore is that of an object with no known demand. It is enough to take free
+	// room.
+	leastScore = 1e-30
 	// tollPerObject is the count that a write needs for each object in the queue.
 	tollPerObject = 0.5
+	// quietSlotCredit is what an object's VIPs of one slot may count for on a router
+	// that sees fewer requests than that in a slot.
+	quietSlotCredit = 4
 )
 
-// vip places objects by the cache benefit of their VIP scores.
+// vip places objects by the cache benefit of their scores.
 //
-// Without Immediate, an object's rank is the plane's score. With it, the policy
-// adds up the arrivals itself: requests as they pass, and neighbours' VIPs as the
-// plane reports them. The rank is then log₂ of the weighted count plus clock, so
-// that fading changes no rank and costs nothing.
+// Without Immediate, an object's rank is the plane's score. With it, the rank is a
+// forecast of the object's share of the requests to come, which is learnt from
+// requests as they pass and from neighbours' VIPs as the plane reports them.
 type vip struct {
 	benefit
-	parts   VIPConfig
-	scores  Scores
-	records tally[vipRecord]
-	now     time.Duration
-	// clock is the number of half-lives that have passed.
-	clock float64
-	// usualDelay is the moving mean of log₂ of the delays, and 0 before the first.
-	usualDelay float64
-	loads      []tierLoad
+	parts  VIPConfig
+	scores Scores
+	now    time.Duration
+	loads  []tierLoad
 	// onChange is changed, bound once so that Tick does not allocate.
 	onChange func(key uint64, received float64)
+
+	// The rest is for Immediate.
+	forecast *forecast
+	samples  []sampled
+	// discounts is nil unless the plane knows of copies nearby.
+	discounts discounter
+	// volume is about how many requests the plane's window has, as of ticked.
+	volume float64
+	ticked time.Duration
 }
 
-type vipRecord struct {
-	// level is log₂ of the count, plus the clock.
-	level float64
-	// missedAt is when the fetch began, while fetching is set.
-	missedAt time.Duration
-	// weight is log₂ of what the object's delays multiply its count by.
-	weight   float32
-	fetching bool
+// A discounter is a plane that knows what the neighbours hold.
+type discounter interface {
+	// Discount is what an object's score is multiplied by: 1 if no neighbour has it.
+	Discount(key uint64) float64
 }
 
 // tierLoad is the policy's own estimate of a tier's queue, from the hits and
@@ -58,21 +51,24 @@ type vipRecord struct {
 type tierLoad struct {
 	// readUntil is a slot after the latest hit.
 	freeAt, readUntil time.Duration
+	wear              wear
 }
 
 func newVIP(cfg Config, env Env) *vip {
-	p := &vip{
-		parts:   cfg.vipParts(),
-		scores:  env.Scores,
-		records: newTally[vipRecord](cfg.History),
-		loads:   make([]tierLoad, len(env.Cache.tiers)),
-		// A new record's level of 0 then stands for no count at all.
-		clock: 64,
-	}
-	if p.scores == nil {
+	c := env.Cache
+	p := &vip{parts: cfg.vipParts(), scores: env.Scores, loads: make([]tierLoad, len(c.tiers))}
+	if p.scores == nil || !p.parts.Plane {
 		p.scores = noPlane{}
 	}
-	p.benefit, p.onChange = newBenefit(cfg, env.Cache, p), p.changed
+	p.benefit, p.onChange = newBenefit(cfg, c, p), p.changed
+	if p.parts.Immediate {
+		p.forecast, p.samples = newForecast(cfg, c), make([]sampled, len(c.tiers))
+		for tier := range p.samples {
+			p.samples[tier] = sampled{cache: c, model: p.forecast.model, tier: tier}
+			p.weakest[tier] = &p.samples[tier]
+		}
+		p.discounts, _ = p.scores.(discounter)
+	}
 	p.Tick(0)
 	return p
 }
@@ -85,89 +81,71 @@ func (p *vip) Request(now time.Duration, r Request) Trail {
 		p.loads[tier].readUntil = now + slot
 		p.occupy(tier, o.Size)
 	}
-	if !p.parts.Immediate {
+	if p.forecast == nil {
 		return Trail{}
 	}
-	amount := 1.0
+	amount, discount := 1.0, 1.0
 	if r.FromNeighbor {
 		amount = p.parts.Relayed
 	}
-	if record := p.count(r.Key, tier, amount); tier == Nowhere && !record.fetching {
-		record.missedAt, record.fetching = now, true
+	if p.discounts != nil {
+		discount = p.discounts.Discount(uint64(r.Key))
 	}
-	p.rescored(r.Key)
+	p.volume++
+	p.forecast.request(r.Key, amount, discount)
+	if tier != Nowhere {
+		p.rescored(r.Key)
+	} else if p.parts.WeighDelay {
+		p.forecast.missed(now, r.Key)
+	}
 	return Trail{}
-}
-
-// count adds to an object's count, and fades all the others.
-func (p *vip) count(k Key, tier int, amount float64) *vipRecord {
-	var room float64
-	for i := range p.cache.tiers {
-		room += max(float64(p.cache.tiers[i].Capacity/p.cache.unit), float64(p.cache.Len(i)))
-	}
-	p.clock += amount / (p.parts.HalfLife * max(room, minRoom))
-	record := p.records.touch(k, tier != Nowhere)
-	record.level = p.clock + math.Log2(max(math.Exp2(record.level-p.clock)+amount, unasked))
-	return record
 }
 
 func (p *vip) Offer(now time.Duration, a Arrival) Trail {
 	p.now = now
-	if record := p.records.find(a.Key); record != nil && record.fetching {
-		record.fetching = false
-		if p.parts.WeighDelay {
-			p.weigh(record, max(now-record.missedAt, 0))
-			p.rerank(a.Key)
+	if p.forecast != nil && p.parts.WeighDelay {
+		p.forecast.arrived(now, a.Key)
+		p.rerank(a.Key)
+	}
+	for tier := range p.samples {
+		if p.cache.Free(tier) < a.Size {
+			p.samples[tier].sweep(samplesPerMiss)
 		}
 	}
 	return p.benefit.Offer(now, a)
 }
 
-// weigh scales a count by the square root of the object's delay against the usual
-// one. The root tempers what is a single noisy sample.
-func (p *vip) weigh(record *vipRecord, delay time.Duration) {
-	sample := math.Log2(float64(delay + delayFloor))
-	if p.usualDelay == 0 {
-		p.usualDelay = sample
-	}
-	p.usualDelay += (sample - p.usualDelay) / 20
-	weight := float32(min(max((sample-p.usualDelay)/2, -maxWeight), maxWeight))
-	if record.weight != 0 {
-		weight = record.weight + (weight-record.weight)/3
-	}
-	record.weight = weight
-}
-
 func (p *vip) Tick(now time.Duration) {
-	p.now = now
+	slots, slot := p.scores.Window()
+	p.volume *= math.Exp(-(now - p.ticked).Seconds() / slot.Seconds() / float64(slots))
+	p.now, p.ticked = now, now
 	p.scores.Changes(p.onChange)
 }
 
+// changed lets an object's VIPs count for no more than all the requests of a usual
+// slot. They age nothing, so no claim of a neighbour can wipe out what is known.
 func (p *vip) changed(key uint64, received float64) {
-	if p.parts.Immediate {
-		if received == 0 {
+	if p.forecast != nil {
+		slots, _ := p.scores.Window()
+		amount := min(received*(1-p.parts.Relayed), max(p.volume/float64(slots), quietSlotCredit))
+		if !(amount > 0) {
 			return
 		}
-		_, tier := p.cache.Find(Key(key))
-		p.count(Key(key), tier, received*(1-p.parts.Relayed))
+		p.forecast.credit(Key(key), amount)
 	}
 	p.rescored(Key(key))
 }
 
 func (p *vip) rescored(k Key) {
 	if tier := p.rerank(k); tier != Nowhere && p.parts.Promote {
+		for faster := range min(tier, len(p.samples)) {
+			p.samples[faster].sweep(samplesPerMiss)
+		}
 		p.promote(k, tier)
 	}
 }
 
-// Adopt credits a recovered object with one request.
-func (p *vip) Adopt(_ time.Duration, o Object, _ int) {
-	if p.parts.Immediate {
-		record := p.records.touch(o.Key, true)
-		record.level = max(record.level, p.clock)
-	}
-	p.rerank(o.Key)
-}
+func (p *vip) Adopt(_ time.Duration, o Object, _ int) { p.rerank(o.Key) }
 
 // Divert implements [Diverter]. A network time of zero is unknown.
 func (p *vip) Divert(queue, network time.Duration) bool {
@@ -179,22 +157,19 @@ func (p *vip) Explain(_ time.Duration, o Object) Explanation {
 }
 
 func (p *vip) rank(k Key) float64 {
-	if !p.parts.Immediate {
+	if p.forecast == nil {
 		return p.scores.Score(uint64(k))
 	}
-	if record := p.records.find(k); record != nil && record.level > 0 {
-		return record.level + float64(record.weight)
-	}
-	return p.clock + math.Log2(unasked)
+	return max(p.forecast.score(k), leastScore)
 }
 
 // score turns a rank into VIPs per slot.
 func (p *vip) score(rank float64) float64 {
-	if !p.parts.Immediate {
+	if p.forecast == nil {
 		return rank
 	}
 	slots, _ := p.scores.Window()
-	return math.Exp2(rank-p.clock) / float64(slots)
+	return rank * max(p.volume, 1) / float64(slots)
 }
 
 func (p *vip) worth(rank float64) float64 {
@@ -204,23 +179,44 @@ func (p *vip) worth(rank float64) float64 {
 
 func (p *vip) bar(rank float64) float64 { return p.parts.Margin * p.worth(rank) }
 
-// proven keeps a single request from displacing anything below the first tier,
-// so that names which never repeat cost a full disk no writes.
-func (p *vip) proven(k Key, tier int) bool {
-	if !p.parts.Immediate || tier == 0 {
+// worthWriting lets an object displace others below the first tier only for enough
+// extra hits, so that names which never repeat cost a full disk no writes.
+func (p *vip) worthWriting(k Key, tier int, free bool) bool {
+	if p.forecast == nil || tier == 0 {
 		return true
 	}
-	record := p.records.find(k)
-	return record != nil && record.level-p.clock > math.Log2(repeatedCount)
+	price, rival := p.loads[tier].wear.price(p.now), 0.0
+	if !free {
+		_, rival, _ = p.weakest[tier].Min()
+		price += displacementPrice
+	}
+	return price == 0 || p.forecast.model.Surplus(p.forecast.record(k), rival) > price
 }
 
-// Proven implements [Prover].
-func (p *vip) Proven(_ time.Duration, k Key) bool { return p.proven(k, 1) }
+// Proven implements [Prover]. An object must have been asked for again, and be
+// worth what a write to the last tier costs.
+func (p *vip) Proven(now time.Duration, k Key) bool {
+	if p.forecast == nil {
+		slots, _ := p.scores.Window()
+		return p.rank(k)*float64(slots) > 1.5
+	}
+	p.now = now
+	o, tier := p.cache.Find(k)
+	last := len(p.cache.tiers) - 1
+	return tier != Nowhere && p.forecast.record(k).Repeated() && p.worthWriting(k, last, o.Size <= p.cache.Free(last))
+}
+
+func (p *vip) memory() int64 {
+	if p.forecast == nil {
+		return p.benefit.memory()
+	}
+	return p.forecast.memory()
+}
 
 // toll grows with the queue of a tier that is serving hits, which a write would
 // delay. A tier that is only being filled takes none.
 func (p *vip) toll(tier int) float64 {
-	load := p.loads[tier]
+	load := &p.loads[tier]
 	wait := load.freeAt - p.now - p.parts.Patience
 	if !p.parts.SharedRate || wait <= 0 || p.now >= load.readUntil {
 		return 0
@@ -230,13 +226,12 @@ func (p *vip) toll(tier int) float64 {
 }
 
 func (p *vip) moved(o Object, from, to int) {
-	if p.parts.Immediate && (from == Nowhere || to == Nowhere) {
-		p.records.touch(o.Key, to != Nowhere)
+	if from != Nowhere {
+		p.occupy(from, o.Size)
 	}
-	for _, tier := range [...]int{from, to} {
-		if tier != Nowhere {
-			p.occupy(tier, o.Size)
-		}
+	if to != Nowhere {
+		p.occupy(to, o.Size)
+		p.loads[to].wear.write(p.now, o.Size, p.cache.tiers[to].WriteBudget)
 	}
 }
 

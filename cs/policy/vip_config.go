@@ -24,8 +24,8 @@ func (noPlane) Changes(func(uint64, float64)) {}
 // VIPConfig holds what "vip" adds to "vip-paper". With every switch but Plane
 // off, the two are the same.
 type VIPConfig struct {
-	// Immediate counts a request toward the score at once, not at the end of the
-	// slot. Counts then fade with HalfLife instead of leaving a window.
+	// Immediate scores an object by a forecast of its demand, which is learnt from
+	// the traffic and follows each request at once, instead of by the plane's window.
 	Immediate bool `yaml:"immediate" json:"immediate"`
 	// Promote moves an object whose score has risen to a faster tier.
 	Promote bool `yaml:"promote" json:"promote"`

@@ -1,5 +1,7 @@
 package order
 
+import "unsafe"
+
 type ranked struct {
 	rank float64
 	slot int32
@@ -16,6 +18,11 @@ type Heap[K comparable] struct {
 	slots []slot[K]
 	free  []int32
 	heap  []ranked
+}
+
+// Bytes is about the memory that the heap takes.
+func (h *Heap[K]) Bytes() int64 {
+	return int64(cap(h.slots))*int64(unsafe.Sizeof(slot[K]{})+unsafe.Sizeof(ranked{})) + int64(len(h.slots))*indexBytes
 }
 
 // Min returns the key of lowest rank.

@@ -2,6 +2,11 @@
 // keep their entries in slices, so a steady state allocates nothing.
 package order
 
+import "unsafe"
+
+// indexBytes is about what a map takes for a key of 8 bytes.
+const indexBytes = 28
+
 // Absent is the list of a key that is in none.
 const Absent = -1
 
@@ -29,6 +34,11 @@ func NewLists[K comparable, V any](n int) *Lists[K, V] {
 		l.links = append(l.links, link[K, V]{prev: i, next: i})
 	}
 	return l
+}
+
+// Bytes is about the memory that the lists take.
+func (l *Lists[K, V]) Bytes() int64 {
+	return int64(cap(l.links))*int64(unsafe.Sizeof(link[K, V]{})) + int64(len(l.links))*indexBytes
 }
 
 // Len counts the keys in a list.
