@@ -195,17 +195,18 @@ func (b *batch) sendInterest(r *request, to *face.Face, walk []byte) *pit.OutRec
 	var suppression time.Duration
 	if earlier := e.OutRecord(to); earlier.Current(b.Now) {
 		suppression = earlier.Suppression
-		// This Interest replaces the earlier one at the upstream, and must not cut
-		// short the wait of another downstream.
-		if needed := min(earlier.Expires, e.WaitsUntil()) - b.Now; !earlier.Nacked && needed-lifetime >= minRenewal {
-			wire, lifetime = b.withLifetime(r, needed), needed
-		}
+	}
+	// This Interest replaces any earlier one at the upstream, and must not cut short
+	// the wait of another downstream.
+	if needed := reliedOnUntil(r.shard, e, to, b.Now) - b.Now; needed-lifetime >= minRenewal {
+		wire, lifetime = b.withLifetime(r, needed), needed
 	}
 	if last := e.LastPending(b.Now); last != nil && !r.choice.Multicast {
 		suppression = last.Suppression
 	}
 	out := r.shard.Ask(e, to, r.interest.Nonce, b.Now)
 	out.Expires, out.Suppression = b.Now+lifetime, r.choice.NextSuppression(suppression)
+	out.Walking = walk != nil
 	h := b.Header()
 	h.IncomingFace, h.CongestionMark, h.Trail, h.Walk = r.in.ID(), r.mark, r.trail, walk
 	h.StoreOnly = r.storeOnly

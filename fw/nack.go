@@ -31,6 +31,7 @@ func (b *batch) onNack(in *face.Face, h *lp.Header, i *ndn.Interest) {
 		if h.Reason != lp.Duplicate {
 			out.Hop.Fail(b.Now)
 		}
+		b.renewVariants(s, e, out)
 		if out.Detour {
 			b.onWrongGuess(s, e, out)
 		} else {

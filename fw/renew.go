@@ -16,7 +16,7 @@ import (
 // While a downstream waits and a hop can take its Interest, some Interest is
 // pending upstream. The forwarder sends one of its own accord when:
 //
-//   - the one pending expires before a downstream that joined it (a timer);
+//   - the one pending, or refused, expires before a downstream that joined it (a timer);
 //   - a tentative upstream misses its deadline (a timer);
 //   - the upstream's connection ends, or it goes silent (the sweep);
 //   - a hop appears for an entry that had none (the sweep, or for multicast
@@ -142,12 +142,16 @@ func nextEvent(e *pit.Entry, now time.Duration) time.Duration {
 		if !out.Overdue && !out.Nacked {
 			deadline = earlier(deadline, out.Deadline)
 		}
+		if out.Current(now) {
+			firstExpiry = earlier(firstExpiry, out.Expires)
+		}
 		if out.Pending(now) {
-			firstExpiry, lastExpiry = earlier(firstExpiry, out.Expires), max(lastExpiry, out.Expires)
+			lastExpiry = max(lastExpiry, out.Expires)
 		}
 	}
+	// A refusal holds only for the lifetime of the Interest that was refused.
 	expiry := lastExpiry
-	if e.Multicast() {
+	if e.Multicast() || lastExpiry == 0 {
 		expiry = firstExpiry
 	}
 	if e.WaitsUntil()-expiry < minRenewal {

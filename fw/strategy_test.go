@@ -3,6 +3,7 @@ package fw
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -206,5 +207,61 @@ func TestTableLimits(t *testing.T) {
 				r.t.Errorf("%s: %v, want %v", what, c.got, c.want)
 			}
 		}
+	})
+}
+
+func TestASFFindsTheQuickestHopBehindADeadOne(t *testing.T) {
+	onFakeClock(t, Config{}, func(r *rig) {
+		r.useStrategy("asf/probing-interval~1000")
+		down, slow, dead, quick := r.app(), r.remote().serving("/p", 1), r.remote().serving("/p", 2), r.remote().serving("/p", 3)
+		delays := map[*peer]time.Duration{slow: 30 * time.Millisecond, quick: time.Millisecond}
+		for n := range 7 {
+			exchange(down, fmt.Sprint("/p/", n), delays)
+		}
+		dead.want("Interest /p/0")
+		if asked := exchange(down, "/p/last", delays); len(asked) != 1 || asked[0] != quick {
+			r.t.Error("the second probe should have found the quick hop")
+		}
+	})
+}
+
+func TestAccessAsksAllThenTheHopThatAnswered(t *testing.T) {
+	onFakeClock(t, Config{}, func(r *rig) {
+		r.useStrategy("access")
+		down, a, b := r.remote(), r.remote().serving("/site", 0), r.remote().serving("/site", 0)
+		down.ask("/site/b/1")
+		a.nack(a.want("Interest /site/b/1"), lp.NoRoute)
+		b.want("Interest /site/b/1")
+		b.answer("/site/b/1")
+		down.ask("/site/b/2")
+		down.ask("/site/a/1")
+		a.want("Interest /site/a/1")
+		b.want("Interest /site/b/2", "Interest /site/a/1")
+		pass(200 * time.Millisecond)
+		a.want("Interest /site/b/2")
+
+		pass(8 * time.Second)
+		down.ask("/site/b/3")
+		a.nack(a.want("Interest /site/b/3"), lp.NoRoute)
+		b.nack(b.want("Interest /site/b/3"), lp.NoRoute)
+		down.ask("/unrouted")
+		down.want("Data /site/b/1")
+	})
+}
+
+func TestRandomSpreadsEveryInterestOverTheHopsThatAreUp(t *testing.T) {
+	onFakeClock(t, Config{}, func(r *rig) {
+		r.useStrategy("random")
+		r.random = rand.NewPCG(1, 2).Uint64
+		down, cheap, dear, cut := r.app(), r.remote().serving("/p", 1), r.remote().serving("/p", 100), r.remote().serving("/p", 1)
+		cut.inner().SetConn(nil)
+		for range 200 {
+			down.ask("/p/1")
+		}
+		if a, b := len(cheap.take()), len(dear.take()); a+b != 200 || min(a, b) < 70 {
+			r.t.Errorf("the hops got %d and %d Interests", a, b)
+		}
+		down.ask("/unrouted")
+		down.want("Nack /unrouted, no route")
 	})
 }

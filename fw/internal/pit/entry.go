@@ -65,6 +65,8 @@ type OutRecord struct {
 	Role        Role
 	// Detour means that only the upstream's store was asked.
 	Detour bool
+	// Walking means that the Interest went as a step of a random walk.
+	Walking bool
 	// Repeated means that an answer may be to an earlier Interest.
 	Repeated bool
 	// Overdue means that the time-out has been counted against the hop.
@@ -81,6 +83,9 @@ func (r *OutRecord) Current(now time.Duration) bool {
 
 // Pending reports whether the upstream may yet answer the waiting downstreams.
 func (r *OutRecord) Pending(now time.Duration) bool { return r.Current(now) && !r.Nacked }
+
+// KeptApart reports whether the upstream gives the Interest an entry of its own.
+func (r *OutRecord) KeptApart() bool { return r.Detour || r.Walking }
 
 // RoundTrip is the time that an answer has taken, or 0 if it may be to an earlier Interest.
 func (r *OutRecord) RoundTrip(now time.Duration) time.Duration {
@@ -143,6 +148,11 @@ func (e *Entry) Multicast() bool { return e.multicast != 0 }
 // Asks reports whether the entry has the Interest's name and flags.
 func (e *Entry) Asks(i *ndn.Interest) bool {
 	return e.CanBePrefix == i.CanBePrefix && e.MustBeFresh == i.MustBeFresh && e.Name.Equal(i.Name)
+}
+
+// IsVariantOf reports whether two entries differ in their Variant alone.
+func (e *Entry) IsVariantOf(other *Entry) bool {
+	return e.Variant != other.Variant && e.CanBePrefix == other.CanBePrefix && e.MustBeFresh == other.MustBeFresh && e.Name.Equal(other.Name)
 }
 
 // InRecord returns a downstream's record, or nil.
