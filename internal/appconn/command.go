@@ -14,8 +14,12 @@ import (
 // Command sends a management command, such as "faces/create", to the local
 // forwarder. A refusal is an error, and comes with the response.
 func (c *Conn) Command(ctx context.Context, path string, p *nfd.Parameters) (nfd.Response, error) {
+	return c.command(ctx, path, nfd.Command(nfd.LocalPrefix, path, p, time.Now()))
+}
+
+func (c *Conn) command(ctx context.Context, path string, command ndn.Interest) (nfd.Response, error) {
 	var response nfd.Response
-	data, err := c.Express(ctx, nfd.Command(nfd.LocalPrefix, path, p, time.Now()))
+	data, err := c.Express(ctx, command)
 	if err == nil {
 		response, err = nfd.ParseResponse(data.Content)
 	}
@@ -25,10 +29,30 @@ func (c *Conn) Command(ctx context.Context, path string, p *nfd.Parameters) (nfd
 	return response, err
 }
 
+// Origin is that of an application's route. Routing daemons advertise an exposed
+// one to other routers.
+func Origin(exposed bool) nfd.Origin {
+	if exposed {
+		return nfd.OriginClient
+	}
+	return nfd.OriginApp
+}
+
 // Register routes a prefix to this connection for as long as it is open.
-// Routing daemons advertise those of [nfd.OriginClient] to other routers.
 func (c *Conn) Register(ctx context.Context, prefix ndn.Name, origin nfd.Origin) error {
-	if _, err := c.Command(ctx, "rib/register", &nfd.Parameters{Name: &prefix, Origin: &origin}); err != nil {
+	return c.RegisterSigned(ctx, prefix, origin, func(name ndn.Name, parameters []byte) (ndn.Interest, error) {
+		return nfd.Sign(name, parameters, time.Now()), nil
+	})
+}
+
+// RegisterSigned is [Conn.Register] with a command that sign makes.
+func (c *Conn) RegisterSigned(ctx context.Context, prefix ndn.Name, origin nfd.Origin, sign func(name ndn.Name, parameters []byte) (ndn.Interest, error)) error {
+	const path = "rib/register"
+	command, err := sign(nfd.Name(nfd.LocalPrefix, path).Append(nfd.Component(&nfd.Parameters{Name: &prefix, Origin: &origin})), nil)
+	if err == nil {
+		_, err = c.command(ctx, path, command)
+	}
+	if err != nil {
 		return fmt.Errorf("cannot register %s: %w", prefix, err)
 	}
 	return nil
@@ -40,12 +64,12 @@ func (c *Conn) Dataset(ctx context.Context, name ndn.Name) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	if first.ContentType == contentTypeRefusal {
+	if first.ContentType == ContentTypeRefusal {
 		if _, err := nfd.ParseResponse(first.Content); err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 	}
-	if err := usable(first); err != nil {
+	if err := Usable(first); err != nil {
 		return nil, err
 	}
 	versioned, segment := first.Name.Split()

@@ -3,18 +3,19 @@
 // fetching segmented objects.
 //
 // A [Conn] has one goroutine that reads and one that writes, so packets that are
-// sent close together share a system call. Signatures other than a SHA-256
-// digest are not verified.
+// sent close together share a system call. It checks SHA-256 digests, and leaves
+// other signatures, versions and files to package client.
 package appconn
 
 import (
-	"bufio"
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -25,7 +26,10 @@ import (
 
 const (
 	dialTimeout = 5 * time.Second
-	readBuffer  = 128 << 10
+	// The read buffer doubles whenever a read fills it.
+	minReadBuffer, maxReadBuffer = 32 << 10, 512 << 10
+	// socketBuffer lets a producer write a batch without waiting for the forwarder.
+	socketBuffer = 1 << 20
 	// maxUnsent is the backlog at which replies wait and Interests are dropped.
 	maxUnsent = 4 << 20
 )
@@ -37,6 +41,8 @@ var ErrDisconnected = errors.New("the connection to the forwarder is closed")
 type Conn struct {
 	stream  net.Conn
 	pending pendingTable
+	fetches fetchTable
+	touched []*Flow // by the present read
 	done    chan struct{}
 	loops   sync.WaitGroup
 
@@ -83,6 +89,9 @@ func DialStream(ctx context.Context, socket string) (net.Conn, error) {
 func NewConn(stream net.Conn) *Conn {
 	c := &Conn{stream: stream, done: make(chan struct{})}
 	c.changed.L = &c.mu
+	if unix, ok := stream.(*net.UnixConn); ok { // TCP sizes its own buffer
+		_ = unix.SetWriteBuffer(socketBuffer) // a smaller buffer only costs speed
+	}
 	c.loops.Go(c.readLoop)
 	c.loops.Go(c.writeLoop)
 	return c
@@ -122,35 +131,100 @@ func (c *Conn) fail(cause error) {
 }
 
 func (c *Conn) readLoop() {
-	frames := bufio.NewScanner(c.stream)
-	frames.Buffer(make([]byte, readBuffer), readBuffer)
-	frames.Split(lp.SplitFrame)
-	for frames.Scan() {
-		c.onFrame(bytes.Clone(frames.Bytes()))
+	buffer, held := make([]byte, minReadBuffer), 0
+	for {
+		n, err := c.stream.Read(buffer[held:])
+		rest, framing := c.onFrames(buffer[:held+n])
+		if err = cmp.Or(framing, err); err != nil {
+			if errors.Is(err, io.EOF) {
+				err = nil
+			}
+			c.fail(err)
+			return
+		}
+		if held+n == len(buffer) && len(buffer) < maxReadBuffer {
+			buffer = make([]byte, 2*len(buffer))
+		}
+		held = copy(buffer, rest)
 	}
-	c.fail(frames.Err())
 }
 
-// onFrame ignores what it cannot decode, as it would a lost packet.
+// onFrames handles the whole frames of one read, and returns what follows them.
+func (c *Conn) onFrames(stream []byte) (rest []byte, err error) {
+	for {
+		var frame []byte
+		if _, frame, err = lp.SplitFrame(stream, false); frame == nil {
+			break
+		}
+		c.onFrame(frame)
+		stream = stream[len(frame):]
+	}
+	for _, flow := range c.touched {
+		flow.touched = false
+		flow.flush()
+	}
+	clear(c.touched)
+	c.touched = c.touched[:0]
+	return stream, err
+}
+
+// onFrame ignores what it cannot decode, as it would a lost packet. Whoever
+// keeps a packet copies it out of the read buffer.
 func (c *Conn) onFrame(wire []byte) {
 	var frame lp.Frame
 	if frame.Decode(wire) != nil || len(frame.Fragment) == 0 {
 		return
 	}
-	if frame.Fragment[0] == ndn.TypeData {
-		data := new(ndn.Data)
-		if data.Decode(frame.Fragment) == nil {
-			c.pending.satisfy(data, frame.CongestionMark > 0)
-		}
-		return
-	}
-	var interest ndn.Interest
 	switch {
-	case interest.Decode(frame.Fragment) != nil:
+	case frame.Fragment[0] == ndn.TypeData:
+		var data ndn.Data
+		if data.Decode(frame.Fragment) == nil {
+			c.onData(&data, frame.CongestionMark > 0)
+		}
 	case frame.Nack:
-		c.pending.refuse(&interest, frame.Reason)
+		var interest ndn.Interest
+		if interest.Decode(frame.Fragment) == nil {
+			c.onNack(&interest, frame.Reason)
+		}
 	default:
-		c.dispatch(&Request{Interest: interest, conn: c, token: frame.Token})
+		own := slices.Concat(frame.Token, frame.Fragment)
+		r := &Request{conn: c, token: own[:len(frame.Token)]}
+		if r.Decode(own[len(frame.Token):]) == nil {
+			c.dispatch(r)
+		}
+	}
+}
+
+func (c *Conn) onData(data *ndn.Data, marked bool) {
+	c.pending.satisfy(data)
+	fetches, n := c.fetches.find(data.Name)
+	damaged := len(fetches) > 0 && data.Damaged()
+	for _, f := range fetches {
+		f.Flow.onData(f, n, data, damaged, marked)
+		if !f.Flow.touched {
+			f.Flow.touched = true
+			c.touched = append(c.touched, f.Flow)
+		}
+	}
+}
+
+func (c *Conn) onNack(interest *ndn.Interest, reason lp.NackReason) {
+	c.pending.refuse(interest, reason)
+	fetches, n := c.fetches.find(interest.Name)
+	for _, f := range fetches {
+		f.Flow.onNack(f, n, interest.Nonce, reason)
+	}
+}
+
+// sendInterests queues encoded Interests. Behind a full backlog it drops them.
+func (c *Conn) sendInterests(interests []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.unsent) == 0 {
+		c.changed.Broadcast()
+	}
+	if c.err == nil && len(c.unsent) < maxUnsent {
+		c.unsent = append(c.unsent, interests...)
 	}
 }
 

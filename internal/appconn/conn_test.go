@@ -161,9 +161,6 @@ func FuzzFrames(f *testing.F) {
 		far.Close()
 		<-conn.Done()
 		conn.Close()
-		if data := new(ndn.Data); data.Decode(stream) == nil {
-			_, _ = interpret(name("/o"), data)
-		}
 		if !errors.Is(conn.Err(), ErrDisconnected) {
 			t.Error(conn.Err())
 		}

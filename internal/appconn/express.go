@@ -78,9 +78,7 @@ type waiter struct {
 
 // A reply is Data or, when that is nil, a Nack.
 type reply struct {
-	to     *waiter
 	data   *ndn.Data
-	marked bool // by a congested router
 	reason lp.NackReason
 }
 
@@ -121,22 +119,20 @@ func (t *pendingTable) remove(w *waiter) {
 	t.take(w.key(), func(other *waiter) bool { return other == w })
 }
 
-// renew gives a waiter a new nonce, unless its reply has come.
-func (t *pendingTable) renew(w *waiter) bool {
+// satisfy gives a copy of data to the waiters that it matches.
+func (t *pendingTable) satisfy(data *ndn.Data) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	w.interest.Nonce = rand.Uint32()
-	return slices.Contains(t.byName[string(w.key())], w)
-}
-
-func (t *pendingTable) satisfy(data *ndn.Data, marked bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	if len(t.byName) == 0 {
+		return
+	}
 	for prefix := range data.Name.Prefixes() {
 		t.take(prefix, func(w *waiter) bool {
 			matches := w.interest.Matches(data)
 			if matches {
-				w.replies <- reply{to: w, data: data, marked: marked}
+				own := new(ndn.Data)
+				_ = own.Decode(slices.Clone(data.Wire)) // it has been decoded before
+				w.replies <- reply{data: own}
 			}
 			return matches
 		})
@@ -156,7 +152,7 @@ func (t *pendingTable) refuse(interest *ndn.Interest, reason lp.NackReason) {
 		refused := earlier >= 0 && w.interest.Name.Equal(interest.Name) &&
 			w.interest.CanBePrefix == interest.CanBePrefix && w.interest.MustBeFresh == interest.MustBeFresh
 		if refused {
-			w.replies <- reply{to: w, reason: reason}
+			w.replies <- reply{reason: reason}
 		}
 		return refused
 	})

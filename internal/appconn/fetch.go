@@ -7,33 +7,40 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"math/rand/v2"
+	"runtime"
+	"sync"
 	"time"
 
-	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
 // Defaults of [FetchOptions].
 const (
 	DefaultTimeout = 10 * time.Second
-	// DefaultMaxWindow keeps the Data in flight within a face queue of 4 MiB.
-	DefaultMaxWindow = 448
+	// DefaultMaxWindow fills 5 Gbit/s over a round trip of 100 ms.
+	DefaultMaxWindow = 8192
 )
+
+// ContentTypeRefusal marks Data in which a producer says that it has nothing
+// under the name. The content may give a reason.
+const ContentTypeRefusal = 3
 
 const (
-	defaultWindow = 8
-	// reorderSpan, times the largest window, is how far Interests may run ahead
-	// of a missing segment. It bounds the Data held in memory.
-	reorderSpan = 8
-	// maxRefusals is how many Nacks, other than for congestion, end a fetch.
-	maxRefusals        = 3
-	nackPause          = 20 * time.Millisecond
-	contentTypeRefusal = 3
-	unknown            = math.MaxUint64
+	// maxRun is the most segments in one write.
+	maxRun        = 64
+	stallInterval = time.Second
+	unknown       = math.MaxUint64
 )
 
-// FetchOptions tunes [Conn.Fetch]. The zero value suits a file.
+var (
+	// ErrDamaged reports Data whose bytes do not match its digest.
+	ErrDamaged = errors.New("the Data does not match its digest")
+	// ErrUneven reports a segment of another size than [FetchOptions.SegmentSize].
+	ErrUneven = errors.New("the segments differ in size")
+)
+
+// FetchOptions tunes [Conn.Fetch]. The zero value suits a file. The callbacks,
+// except Check, run on the goroutine that called Fetch.
 type FetchOptions struct {
 	// Timeout is how long one segment is asked for before the fetch fails.
 	Timeout time.Duration
@@ -41,11 +48,28 @@ type FetchOptions struct {
 	Retransmit time.Duration
 	// Window is the Interests in flight at first, and MaxWindow the most.
 	Window, MaxWindow int
+	// Flow, if set, is a window shared with other fetches. It replaces Retransmit,
+	// Window and MaxWindow.
+	Flow *Flow
 	// Segments, if known, saves the round trip that learns it.
 	Segments uint64
+	// First is the first segment to fetch. End, unless zero, follows the last.
+	First, End uint64
+	// SegmentSize, unless zero, is required of each segment but the object's last.
+	SegmentSize int
 	// OutlastNacks keeps asking until Timeout while there is no route.
 	OutlastNacks bool
-	// Progress is called after each write, on the goroutine that called Fetch.
+	// Check judges each Data that is not damaged. Calls run concurrently, and must
+	// not keep the Data.
+	Check func(*ndn.Data) error
+	// Rejected is told of the first Data for a segment that is damaged or fails
+	// Check. If it returns nil, the segment is asked for again until Timeout.
+	// Without it, such Data ends the fetch.
+	Rejected func(segment ndn.Name, cause error) error
+	// Stalled is called each second while the next segment does not come. An
+	// error ends the fetch.
+	Stalled func(cause error) error
+	// Progress is called after each write.
 	Progress func(Progress)
 }
 
@@ -61,225 +85,195 @@ type Progress struct {
 
 // Fetch writes the segments name/seg=0, name/seg=1… to w, in order, up to the
 // final one. It keeps an adaptive window of Interests in flight, asks again for
-// what is lost, and holds a bounded amount in memory. See [Conn.Discover] for
-// turning a name without a version into one with.
+// what is lost, and holds a bounded amount in memory.
 func (c *Conn) Fetch(ctx context.Context, name ndn.Name, w io.Writer, options FetchOptions) (Progress, error) {
+	if len(name) > ndn.MaxPacketSize-dataOverhead {
+		return Progress{}, fmt.Errorf("a name of %d bytes is too long to fetch", len(name))
+	}
 	options.Timeout = cmp.Or(options.Timeout, DefaultTimeout)
-	options.MaxWindow = cmp.Or(options.MaxWindow, DefaultMaxWindow)
-	f := fetch{
-		FetchOptions: options, conn: c, name: name, out: w,
-		window:  newWindow(cmp.Or(options.Window, defaultWindow), options.MaxWindow),
-		rtt:     newRoundTrips(options.Retransmit),
-		total:   cmp.Or(options.Segments, unknown),
-		open:    map[uint64]*segment{},
-		replies: make(chan reply, options.MaxWindow),
+	if options.Flow == nil {
+		options.Flow = c.NewFlow(options)
 	}
-	err := f.run(ctx)
-	for _, s := range f.open {
-		c.pending.remove(&s.waiter)
+	f := &fetch{
+		FetchOptions: options, name: name, changed: make(chan struct{}, 1),
+		head: options.First, ready: options.First, next: options.First,
+		end: min(cmp.Or(options.Segments, unknown), cmp.Or(options.End, unknown)),
 	}
-	return f.progress, err
+	d := delivery{fetch: f, out: w, progress: Progress{Total: options.Segments}}
+	f.Flow.add(f)
+	err := d.run(ctx)
+	f.Flow.remove(f)
+	d.progress.Retransmissions = f.resent
+	return d.progress, err
 }
 
-type fetch struct {
-	FetchOptions
-	conn     *Conn
-	name     ndn.Name
+// delivery is the side of a fetch that checks and writes. Only it moves head
+// and end, so it reads those without the lock.
+type delivery struct {
+	*fetch
 	out      io.Writer
-	window   window
-	rtt      roundTrips
 	progress Progress
-	total    uint64
-	next     uint64              // the first segment never asked for
-	open     map[uint64]*segment // asked for and not yet written
-	awaited  int                 // the open segments without Data
-	replies  chan reply          // has room for all of those
-	wake     time.Time           // no segment is due before this
-	scratch  []byte
+	batch    []*packet // the segments from head on, while they are written
 }
 
-type segment struct {
-	waiter
-	data      *ndn.Data
-	sent, due time.Time
-	waited    time.Duration // over all earlier tries
-	tries     int
-	refusals  int
-	nack      *NackError // the answer to the last try
-}
-
-func (f *fetch) run(ctx context.Context) error {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	for f.progress.Segments < f.total {
-		if err := f.fill(); err != nil {
+func (d *delivery) run(ctx context.Context) error {
+	for ended := false; d.head < d.end; {
+		if err := context.Cause(ctx); err != nil {
 			return err
 		}
-		var err error
-		timer.Reset(time.Until(f.wake))
+		switch err := d.collect(); {
+		case len(d.batch) > 0: // what came before a failure is still written
+			if err := cmp.Or(d.deliver(), err); err != nil {
+				return err
+			}
+			continue
+		case err != nil:
+			return err
+		case ended:
+			return d.Flow.conn.Err()
+		}
 		select {
-		case r := <-f.replies:
-			err = f.onReply(r)
-		case <-timer.C:
-			// Replies that came while a write blocked are not late.
-			if len(f.replies) == 0 {
-				err = f.retry(time.Now())
-			}
+		case <-d.changed:
 		case <-ctx.Done():
-			err = context.Cause(ctx)
-		case <-f.conn.done:
-			if len(f.replies) == 0 {
-				err = f.conn.Err()
-			}
-		}
-		if err != nil {
-			return err
+		case <-d.Flow.conn.done:
+			ended = true // but what has arrived is still written
 		}
 	}
 	return nil
 }
 
-// fill asks for new segments until the window is full.
-func (f *fetch) fill() error {
-	end := min(f.total, f.progress.Segments+uint64(reorderSpan*f.MaxWindow))
-	if f.total == unknown && f.progress.Segments == 0 {
-		end = 1 // the first segment usually says which is the last
+// collect takes the segments that are next in order, and passes on the flow's reports.
+func (d *delivery) collect() error {
+	d.Flow.mu.Lock()
+	d.batch = d.batch[:0]
+	for n := d.head; n < min(d.ready, d.head+maxRun); n++ {
+		d.batch = append(d.batch, d.at(n).packet)
 	}
-	for ; f.next < end && f.awaited < int(f.window.size); f.next++ {
-		s := &segment{waiter: waiter{replies: f.replies, interest: ndn.Interest{
-			Name: f.name.Append(ndn.Number(ndn.TypeSegment, f.next)), Nonce: rand.Uint32(),
-		}}}
-		f.open[f.next] = s
-		f.awaited++
-		f.conn.pending.add(&s.waiter)
-		if err := f.ask(s, time.Now()); err != nil {
-			return err
+	err, stall, rejections := d.err, d.stall, d.rejections
+	d.stall, d.rejections, d.progress.Retransmissions = nil, nil, d.resent
+	d.Flow.mu.Unlock()
+
+	for _, r := range rejections {
+		cause := r.cause
+		if d.Rejected != nil {
+			cause = d.Rejected(d.segmentName(r.segment), cause)
+		}
+		if cause != nil {
+			return fmt.Errorf("%s: %w", d.segmentName(r.segment), cause)
 		}
 	}
-	return nil
+	if err == nil && stall != nil {
+		err = d.Stalled(stall)
+	}
+	return err
 }
 
-func (f *fetch) ask(s *segment, now time.Time) error {
-	wait := min(f.rtt.timeout()<<min(s.tries, 2), f.Timeout-s.waited)
-	s.tries++
-	s.sent, s.nack = now, nil
-	f.schedule(s, now.Add(wait))
-	interest := ndn.Interest{Name: s.interest.Name, Nonce: s.interest.Nonce, Lifetime: max(2*wait, ndn.DefaultLifetime)}
-	f.scratch = interest.Append(f.scratch[:0])
-	return f.conn.send(&lp.Frame{Fragment: f.scratch}, false)
-}
+var writeBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
-func (f *fetch) schedule(s *segment, due time.Time) {
-	s.due = due
-	if f.wake.IsZero() || due.Before(f.wake) {
-		f.wake = due
-	}
-}
-
-// retry asks again for the segments that are due, or gives up on one.
-func (f *fetch) retry(now time.Time) error {
-	f.wake = time.Time{}
-	for n := f.progress.Segments; n < min(f.next, f.total); n++ {
-		s := f.open[n]
-		if s.data != nil {
-			continue
-		}
-		if s.due.After(now) {
-			f.schedule(s, s.due)
-			continue
-		}
-		// Time that this goroutine spent blocked is not the network's fault.
-		s.waited += s.due.Sub(s.sent)
-		spent := s.waited >= f.Timeout || s.refusals >= maxRefusals && !f.OutlastNacks
-		switch {
-		case spent && n > f.progress.Segments:
-			// It may lie past the end, which an earlier segment has yet to tell.
-			f.schedule(s, now.Add(f.rtt.floor))
-			continue
-		case spent && s.nack != nil:
-			return fmt.Errorf("%s: %w", s.interest.Name, s.nack)
-		case spent:
-			return fmt.Errorf("%s: %w after %v", s.interest.Name, ErrTimeout, f.Timeout)
-		case s.nack != nil:
-			s.interest.Nonce = rand.Uint32()
-			f.conn.pending.add(&s.waiter)
-		case !f.conn.pending.renew(&s.waiter):
-			continue // its reply is in the channel
-		default:
-			f.window.shrink(now, s.sent)
-		}
-		f.progress.Retransmissions++
-		if err := f.ask(s, now); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (f *fetch) onReply(r reply) error {
-	now := time.Now()
-	n, _ := r.to.interest.Name.At(-1).Number(ndn.TypeSegment)
-	s := f.open[n]
-	if r.marked || r.reason == lp.Congestion {
-		f.window.shrink(now, s.sent)
-	}
-	if r.data == nil {
-		if r.reason != lp.Congestion && r.reason != lp.Duplicate {
-			s.refusals++
-		}
-		s.nack = &NackError{r.reason}
-		f.schedule(s, now.Add(nackPause<<min(s.tries-1, 4)))
-		return nil
-	}
-	s.data = r.data
-	f.awaited--
-	if s.tries == 1 {
-		f.rtt.add(now.Sub(s.sent), f.awaited)
-	}
-	if !r.marked {
-		f.window.grow(now)
-	}
-	if last, ok := r.data.FinalBlock.Number(ndn.TypeSegment); ok && last < f.total {
-		f.total = max(last+1, f.progress.Segments)
-	}
-	return f.write()
-}
-
-// write passes on the segments that are next in order.
-func (f *fetch) write() error {
-	for f.progress.Segments < f.total {
-		s := f.open[f.progress.Segments]
-		if s == nil || s.data == nil {
+// deliver writes the batch up to its first bad segment.
+func (d *delivery) deliver() error {
+	buffer := writeBuffers.Get().(*[]byte)
+	defer writeBuffers.Put(buffer)
+	*buffer = (*buffer)[:0]
+	var fault error
+	verdicts, n, end := d.check(), d.head, d.end
+	for i, p := range d.batch {
+		if n == end || verdicts != nil && verdicts[i] != nil {
 			break
 		}
-		if err := usable(s.data); err != nil {
-			return err
+		if fault = d.accept(n, &p.Data); fault != nil {
+			break
 		}
-		if _, err := f.out.Write(s.data.Content); err != nil {
-			return err
+		*buffer = append(*buffer, p.Content...)
+		n, end = n+1, min(end, cmp.Or(d.progress.Total, unknown))
+	}
+	if _, err := d.out.Write(*buffer); err != nil {
+		return err
+	}
+	d.progress.Bytes += int64(len(*buffer))
+	d.progress.Segments += n - d.head
+	d.advance(n, end, verdicts)
+	if d.Progress != nil {
+		d.Progress(d.progress)
+	}
+	return fault
+}
+
+// check runs Check over the batch on every core: a signature costs many times
+// what the rest of a packet does.
+func (d *delivery) check() []error {
+	if d.Check == nil {
+		return nil
+	}
+	verdicts, workers := make([]error, len(d.batch)), min(runtime.GOMAXPROCS(0), len(d.batch))
+	var checks sync.WaitGroup
+	for first := range workers {
+		checks.Go(func() {
+			for i := first; i < len(d.batch); i += workers {
+				verdicts[i] = d.Check(&d.batch[i].Data)
+			}
+		})
+	}
+	checks.Wait()
+	return verdicts
+}
+
+// accept learns the object's end from segment n, and reports a segment that
+// cannot belong with the others.
+func (d *delivery) accept(n uint64, data *ndn.Data) error {
+	if data.ContentType == ContentTypeRefusal {
+		return Usable(data)
+	}
+	if last, ok := data.FinalBlock.Number(ndn.TypeSegment); ok {
+		if total := cmp.Or(d.progress.Total, last+1); total != last+1 || last < n {
+			return fmt.Errorf("%s belongs to another version: it gives the object %d segments, not %d", data.Name, last+1, max(total, n+1))
 		}
-		delete(f.open, f.progress.Segments)
-		f.progress.Segments++
-		f.progress.Bytes += int64(len(s.data.Content))
-		if f.total != unknown {
-			f.progress.Total = f.total
-		}
-		if f.Progress != nil {
-			f.Progress(f.progress)
-		}
+		d.progress.Total = last + 1
+	}
+	if size := len(data.Content); d.SegmentSize != 0 && (size > d.SegmentSize || size < d.SegmentSize && n+1 != d.progress.Total) {
+		return fmt.Errorf("%s has %d bytes, not %d: %w", data.Name, size, d.SegmentSize, ErrUneven)
 	}
 	return nil
 }
 
-// ErrDamaged reports Data whose bytes do not match its digest.
-var ErrDamaged = errors.New("the Data does not match its digest")
+// advance releases the segments before head, and rejects those that failed Check.
+func (d *delivery) advance(head, end uint64, verdicts []error) {
+	d.Flow.mu.Lock()
+	defer d.Flow.mu.Unlock()
+	now := d.Flow.now()
+	for i, verdict := range verdicts {
+		if n := d.head + uint64(i); verdict != nil && n < end {
+			d.reject(n, now, verdict)
+		}
+	}
+	for ; d.head < head; d.head++ {
+		d.release(d.head)
+		d.written = now
+	}
+	d.truncate(end)
+	d.Flow.fill(now)
+}
 
-func usable(data *ndn.Data) error {
+// RefusedError reports Data of [ContentTypeRefusal].
+type RefusedError struct {
+	Name   ndn.Name
+	Reason string
+}
+
+func (e *RefusedError) Error() string {
+	if e.Reason == "" {
+		return fmt.Sprintf("%s: the producer says that it does not exist", e.Name)
+	}
+	return fmt.Sprintf("%s: the producer says: %.200q", e.Name, e.Reason)
+}
+
+// Usable reports Data that is damaged, or is a refusal.
+func Usable(data *ndn.Data) error {
 	switch {
 	case data.Damaged():
 		return fmt.Errorf("%s: %w", data.Name, ErrDamaged)
-	case data.ContentType == contentTypeRefusal:
-		return fmt.Errorf("%s: the producer says that it does not exist", data.Name)
+	case data.ContentType == ContentTypeRefusal:
+		return &RefusedError{data.Name.Clone(), string(data.Content)}
 	}
 	return nil
 }

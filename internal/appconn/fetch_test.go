@@ -34,7 +34,9 @@ func mustFetch(t *testing.T, conn *Conn, o *Object, want []byte, options FetchOp
 	if err != nil || !bytes.Equal(got.Bytes(), want) || progress.Bytes != o.Size || progress.Total != o.Segments() {
 		t.Fatalf("got %d of %d bytes, %+v, %v", got.Len(), len(want), progress, err)
 	}
-	expectNothingPending(t, conn)
+	if n := len(conn.fetches.byName); n != 0 {
+		t.Errorf("%d fetches are still listed", n)
+	}
 	return progress
 }
 
@@ -86,11 +88,10 @@ func TestFetchOfAnObjectThatNamesItsEndOnlyAtTheEnd(t *testing.T) {
 		conn := answeredBy(t, func(r *Request) {
 			if n := segmentOf(r); n >= 30 {
 				_ = r.Nack(lp.NoRoute)
-			} else if data, _ := object.segment(n); n == 29 {
-				time.AfterFunc(time.Second, func() { _ = r.Reply(data) })
+			} else if n == 29 {
+				time.AfterFunc(time.Second, func() { _ = object.Answer(r) })
 			} else {
-				data.FinalBlock = ndn.Component{}
-				_ = r.Reply(data)
+				_ = r.Reply(&ndn.Data{Name: r.Name, Content: content[10*n:][:10]})
 			}
 		})
 		mustFetch(t, conn, object, content, FetchOptions{})
@@ -107,7 +108,7 @@ func TestFetchFailures(t *testing.T) {
 		{"/o/v=1/seg=2: timed out after 10s", 11 * time.Second, func(*Request) {}},
 		{"/o/v=1/seg=2: no route", time.Second, func(r *Request) { _ = r.Nack(lp.NoRoute) }},
 		{"/o/v=1/seg=2: congestion", 11 * time.Second, func(r *Request) { _ = r.Nack(lp.Congestion) }},
-		{"does not exist", time.Second, func(r *Request) { _ = r.Reply(&ndn.Data{Name: r.Name, ContentType: contentTypeRefusal}) }},
+		{"does not exist", time.Second, func(r *Request) { _ = r.Reply(&ndn.Data{Name: r.Name, ContentType: ContentTypeRefusal}) }},
 		{"does not match its digest", time.Second, func(r *Request) {
 			wire := (&ndn.Data{Name: r.Name, Content: []byte("good")}).Append(nil)
 			_ = r.Reply(&ndn.Data{Wire: bytes.Replace(wire, []byte("good"), []byte("evil"), 1)})
@@ -153,50 +154,9 @@ func TestASlowReaderCausesNoTimeOut(t *testing.T) {
 	})
 }
 
-func TestDiscover(t *testing.T) {
-	object, _ := newObject("/o/v=7", 100)
-	live := func(r *Request) { _ = object.Answer(r) }
-	only := func(answered func(*Request) bool) Handler {
-		return func(r *Request) {
-			if answered(r) {
-				live(r)
-			}
-		}
-	}
-	for title, c := range map[string]struct {
-		ask     string
-		handler Handler
-		want    string
-		stale   bool
-	}{
-		"a producer":      {"/o", live, "/o/v=7", false},
-		"a version":       {"/o/v=3", func(*Request) {}, "/o/v=3", false},
-		"cached metadata": {"/o", only(func(r *Request) bool { return !r.MustBeFresh && r.Name.Len() == 2 }), "/o/v=7", true},
-		"cached segments": {"/o", only(func(r *Request) bool { return r.Name.Len() == 1 }), "/o/v=7", true},
-		"silence":         {"/o", func(*Request) {}, "/o: timed out", false},
-		"no route":        {"/p", live, "/p: no route (Nack): nothing serves this name", false},
-		"a folder": {"/d", func(r *Request) { _ = r.Reply(&ndn.Data{Name: name("/d/f/v=1/seg=0")}) },
-			"/d is not an object, only a prefix of /d/f/v=1/seg=0", true},
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			start := time.Now()
-			found, err := answeredBy(t, c.handler).Discover(t.Context(), name(c.ask), 0)
-			got := found.Name.String()
-			if err != nil {
-				got = err.Error()
-			}
-			if got != c.want || found.Stale != c.stale || time.Since(start) > DefaultTimeout {
-				t.Errorf("%s: %q, stale %v, after %v", title, got, found.Stale, time.Since(start))
-			}
-		})
-	}
-}
-
 func TestNewerMetadataSortsFirst(t *testing.T) {
-	ask := &ndn.Interest{Name: metadataName(name("/o"))}
-	older, err1 := (&Object{Name: name("/o/v=255")}).find(ask)
-	newer, err2 := (&Object{Name: name("/o/v=256")}).find(ask)
-	if errors.Join(err1, err2) != nil || newer.Name.Compare(older.Name) >= 0 {
+	older, newer := (&Object{Name: name("/o/v=255")}).Metadata(name("/o")), (&Object{Name: name("/o/v=256")}).Metadata(name("/o"))
+	if newer.Name.Compare(older.Name) >= 0 {
 		t.Errorf("a cache would choose %s over %s", older.Name, newer.Name)
 	}
 }
@@ -204,9 +164,13 @@ func TestNewerMetadataSortsFirst(t *testing.T) {
 func TestPacketsFitUnderALongName(t *testing.T) {
 	object, _ := newObject("/"+strings.Repeat("n", 3000)+"/v=1", 20_000)
 	object.SegmentSize = 0
-	data, err := object.segment(0)
-	if size := len(data.Append(nil)); errors.Join(err, object.Check()) != nil || size > ndn.MaxPacketSize-linkOverhead {
-		t.Errorf("%d bytes, %v", size, errors.Join(err, object.Check()))
+	conn := answeredBy(t, func(r *Request) { _ = object.Answer(r) })
+	data, err := conn.Express(t.Context(), ndn.Interest{Name: object.Name, CanBePrefix: true, Lifetime: time.Minute})
+	if err = errors.Join(err, object.Check()); err != nil {
+		t.Fatal(err)
+	}
+	if len(data.Wire) > ndn.MaxPacketSize-linkOverhead {
+		t.Errorf("a packet has %d bytes", len(data.Wire))
 	}
 	if object.SegmentSize = 8000; object.Check() == nil {
 		t.Error("accepted segments that cannot fit")

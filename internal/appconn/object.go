@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"io/fs"
 	"math"
+	"slices"
 	"time"
 
+	"github.com/tierfwd/tierfwd/internal/wire/fileserver"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
-	"github.com/tierfwd/tierfwd/internal/wire/tlv"
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
@@ -19,7 +21,9 @@ const (
 )
 
 const (
-	metadataFreshness = 10 * time.Millisecond
+	metadataFreshness = time.Millisecond
+	// metadataOverhead is more than what metadata adds to the two names in it.
+	metadataOverhead = 96
 	// linkOverhead leaves room for the headers that routers put on a packet.
 	linkOverhead = 256
 )
@@ -35,6 +39,14 @@ type Object struct {
 	SegmentSize int
 	// Freshness is DefaultFreshness when zero.
 	Freshness time.Duration
+	// SignatureSize is the most that [Request.Sign] adds to a packet.
+	SignatureSize int
+	// Mode and ModTime go in the metadata.
+	Mode    fs.FileMode
+	ModTime time.Time
+	// Announced is when, in nanoseconds, this became the current version, if that
+	// is later than the version itself.
+	Announced uint64
 }
 
 // Versioned returns name if it ends in a version, and otherwise adds the time as one.
@@ -42,7 +54,7 @@ func Versioned(name ndn.Name, now time.Time) ndn.Name {
 	if name.At(-1).Type == ndn.TypeVersion {
 		return name
 	}
-	return name.Append(ndn.Number(ndn.TypeVersion, uint64(now.UnixMilli())))
+	return name.Append(ndn.Number(ndn.TypeVersion, uint64(now.UnixNano())))
 }
 
 // Prefix is the name to register: Name without its version.
@@ -64,12 +76,14 @@ func (o *Object) segmentSize() int {
 }
 
 // room is the most content that fits in a packet.
-func (o *Object) room() int { return ndn.MaxPacketSize - linkOverhead - dataOverhead - len(o.Name) }
+func (o *Object) room() int {
+	return ndn.MaxPacketSize - linkOverhead - dataOverhead - o.SignatureSize - len(o.Name)
+}
 
 // Check reports an object whose packets would be too large.
 func (o *Object) Check() error {
 	switch {
-	case o.room() < len(o.Name): // metadata holds the name twice
+	case o.room() < len(o.Name)+metadataOverhead: // metadata holds the name twice
 		return fmt.Errorf("a name of %d bytes is too long to publish", len(o.Name))
 	case o.SegmentSize < 0 || o.SegmentSize > o.room():
 		return fmt.Errorf("segment size %d: it must be 1 to %d bytes under this name", o.SegmentSize, o.room())
@@ -80,59 +94,61 @@ func (o *Object) Check() error {
 // Answer replies to an Interest for a segment or the metadata, and sends back
 // any other. It fails if the content cannot be read.
 func (o *Object) Answer(r *Request) error {
-	data, err := o.find(&r.Interest)
-	if err != nil {
-		return err
-	}
-	if data != nil {
-		if r.Name.At(-1).Type == ndn.TypeImplicitDigest {
-			data.Wire = data.Append(nil)
+	switch {
+	case r.Name.HasPrefix(o.Name) && len(r.Name) > len(o.Name):
+		if n, ok := r.Name[len(o.Name):].At(0).Number(ndn.TypeSegment); ok && n < o.Segments() {
+			return o.answerSegment(r, n)
 		}
-		if r.Matches(data) {
-			return r.Reply(data)
-		}
+	case o.Name.HasPrefix(r.Name):
+		return o.answerSegment(r, 0)
+	case o.Name.At(-1).Type == ndn.TypeVersion:
+		return r.Offer(o.Metadata(o.Prefix()))
 	}
 	return r.Nack(lp.NoRoute)
 }
 
-// find returns the only Data that could satisfy the Interest, or nil.
-func (o *Object) find(interest *ndn.Interest) (*ndn.Data, error) {
-	if interest.Name.HasPrefix(o.Name) && len(interest.Name) > len(o.Name) {
-		n, ok := interest.Name[len(o.Name):].At(0).Number(ndn.TypeSegment)
-		if !ok || n >= o.Segments() {
-			return nil, nil
-		}
-		return o.segment(n)
-	}
-	if o.Name.HasPrefix(interest.Name) {
-		return o.segment(0)
-	}
-	version, ok := o.Name.At(-1).Number(ndn.TypeVersion)
-	if !ok {
-		return nil, nil
-	}
-	// Of the stale packets under a prefix, a cache gives the lowest name. The
-	// metadata's own version counts down so that this is the newest.
-	first := ndn.Number(ndn.TypeSegment, 0)
-	return &ndn.Data{
-		Name:       metadataName(o.Prefix()).Append(ndn.Number(ndn.TypeVersion, math.MaxUint64-version), first),
-		Content:    tlv.Append(nil, ndn.TypeName, o.Name),
-		FinalBlock: first,
-		Freshness:  metadataFreshness,
-	}, nil
-}
-
-func (o *Object) segment(n uint64) (*ndn.Data, error) {
+func (o *Object) answerSegment(r *Request, n uint64) error {
 	size := int64(o.segmentSize())
 	offset := int64(n) * size
-	content := make([]byte, min(size, o.Size-offset))
-	if got, err := o.Content.ReadAt(content, offset); got < len(content) {
-		return nil, err
+	p := packets.Get().(*packet)
+	defer packets.Put(p)
+	p.buffer = slices.Grow(p.buffer[:0], int(size)+dataOverhead+len(o.Name))[:min(size, o.Size-offset)]
+	if got, err := o.Content.ReadAt(p.buffer, offset); got < len(p.buffer) {
+		return err
 	}
-	return &ndn.Data{
+	p.Data = ndn.Data{
 		Name:       o.Name.Append(ndn.Number(ndn.TypeSegment, n)),
-		Content:    content,
+		Content:    p.buffer,
 		FinalBlock: ndn.Number(ndn.TypeSegment, o.Segments()-1),
 		Freshness:  cmp.Or(o.Freshness, DefaultFreshness),
-	}, nil
+	}
+	return r.Offer(&p.Data)
+}
+
+// Metadata returns the packet that gives the object as the current version of name.
+func (o *Object) Metadata(name ndn.Name) *ndn.Data {
+	version, _ := o.Name.At(-1).Number(ndn.TypeVersion)
+	m := fileserver.Metadata{
+		Name: o.Name, Segments: o.Segments(), SegmentSize: o.segmentSize(), Size: o.Size, Mode: cmp.Or(o.Mode, 0o644), ModTime: o.ModTime,
+	}
+	return NewMetadata(name, max(o.Announced, version), m.Append(nil))
+}
+
+// NewMetadata returns a metadata packet for name, as of a time in nanoseconds.
+//
+// Of the stale packets under a prefix, a cache gives the lowest name. The
+// packet's own version therefore counts down, so that this is the newest.
+func NewMetadata(name ndn.Name, announced uint64, content []byte) *ndn.Data {
+	first := ndn.Number(ndn.TypeSegment, 0)
+	return &ndn.Data{
+		Name:    fileserver.MetadataName(name).Append(ndn.Number(ndn.TypeVersion, math.MaxUint64-announced), first),
+		Content: content, FinalBlock: first, Freshness: metadataFreshness,
+	}
+}
+
+// Announced returns the time that was given to [NewMetadata]. It is not ok for
+// the packets of other producers, whose versions count up.
+func Announced(metadata *ndn.Data) (nanoseconds uint64, ok bool) {
+	version, _ := metadata.Name.At(-2).Number(ndn.TypeVersion)
+	return math.MaxUint64 - version, version > math.MaxInt64
 }

@@ -17,18 +17,48 @@ type Request struct {
 	ndn.Interest
 	// NoCache, if set before Reply, asks this forwarder not to keep the Data.
 	NoCache bool
-	conn    *Conn
-	token   []byte
+	// Sign, if set before Reply, signs in place of a digest.
+	Sign  SignFunc
+	conn  *Conn
+	token []byte
 }
 
-// Reply sends data.Wire if that is set, and otherwise encodes data and signs it
-// with a digest. It waits while the forwarder is not reading.
-func (r *Request) Reply(data *ndn.Data) error {
+// A SignFunc encodes data onto dst with a signature. Calls may run concurrently.
+type SignFunc func(dst []byte, data *ndn.Data) ([]byte, error)
+
+// Reply sends data.Wire if that is set, and otherwise encodes and signs data. It
+// waits while the forwarder is not reading.
+func (r *Request) Reply(data *ndn.Data) (err error) {
 	wire := data.Wire
 	if wire == nil {
-		wire = data.Append(make([]byte, 0, len(data.Name)+len(data.Content)+dataOverhead))
+		p := packets.Get().(*packet)
+		defer packets.Put(p)
+		if p.buffer, err = r.encode(p.buffer[:0], data); err != nil {
+			return err
+		}
+		wire = p.buffer
 	}
 	return r.conn.send(&lp.Frame{Header: lp.Header{Token: r.token, NoCache: r.NoCache}, Fragment: wire}, true)
+}
+
+func (r *Request) encode(dst []byte, data *ndn.Data) ([]byte, error) {
+	if r.Sign != nil {
+		return r.Sign(dst, data)
+	}
+	return data.Append(dst), nil
+}
+
+// Offer is Reply if data satisfies the Interest, and sends the Interest back otherwise.
+func (r *Request) Offer(data *ndn.Data) (err error) {
+	if data.Wire == nil && !data.Name.HasPrefix(r.Name) { // only an implicit digest could match
+		if data.Wire, err = r.encode(nil, data); err != nil {
+			return err
+		}
+	}
+	if r.Matches(data) {
+		return r.Reply(data)
+	}
+	return r.Nack(lp.NoRoute)
 }
 
 // Nack sends the Interest back.

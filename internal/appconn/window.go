@@ -6,50 +6,196 @@ import (
 	"time"
 )
 
-// window is how many Interests may be in flight: slow start, then CUBIC's curve
-// (RFC 9438), never below what additive increase would give.
-type window struct {
-	size, limit float64
-	threshold   float64 // where slow start ends
-	peak        float64 // the size at the last decrease
-	decreased   time.Time
-}
+// Times in this file are readings of a [Flow]'s clock.
 
 const (
-	minWindow     = 2
-	cubicScale    = 0.4
-	cubicDecrease = 0.7
+	minWindow = 2
+	// decrease is what remains of the window after congestion.
+	decrease = 0.7
+	// delayFloor is the window below which a queue is no reason to slow down. It
+	// leaves routers a backlog to spread over their links.
+	delayFloor = 256
 )
 
+// window is how many Interests may be in flight. It doubles each round trip up
+// to a threshold, and then gains its square root each round trip: a long, fast
+// link refills in a second, and a smaller window catches up with a larger one.
+type window struct {
+	size, limit float64
+	threshold   float64
+	// full says that the window, and nothing else, held back the last Interest.
+	full bool
+	// decreased is when the size last fell. Interests sent until then belong to
+	// the congestion that caused it, and change nothing.
+	decreased time.Duration
+	// beforeLoss is the size and threshold to go back to if a loss proves false.
+	beforeLoss [2]float64
+	queue      queueWatch
+}
+
+// A transmission is one sending of an Interest.
+type transmission struct {
+	at     time.Duration
+	window float64
+}
+
 func newWindow(initial, limit int) window {
-	return window{size: float64(min(initial, limit)), limit: float64(limit), threshold: math.Inf(1)}
+	return window{size: float64(min(initial, limit)), limit: float64(limit), threshold: math.Inf(1), decreased: -1}
 }
 
-// grow follows the arrival of one Data.
-func (w *window) grow(now time.Time) {
-	step := 1.0
-	if w.size >= w.threshold {
-		plateau := math.Cbrt(w.peak * (1 - cubicDecrease) / cubicScale)
-		target := cubicScale*math.Pow(now.Sub(w.decreased).Seconds()-plateau, 3) + w.peak
-		step = min(max(target-w.size, 1)/w.size, 0.5)
-	}
-	w.size = min(w.size+step, w.limit)
-}
-
-// shrink follows a loss or mark of an Interest sent at the given time. Those
-// sent before the last decrease belong to the same congestion, and do nothing.
-func (w *window) shrink(now, sent time.Time) {
-	if !sent.After(w.decreased) {
+// onData follows the answer to an Interest that was sent once.
+func (w *window) onData(now time.Duration, sent transmission) {
+	if sent.at <= w.decreased {
 		return
 	}
-	w.peak, w.decreased = w.size, now
-	w.size = min(max(w.size*cubicDecrease, minWindow), w.limit)
+	switch w.queue.observe(now, sent) {
+	case queueStanding:
+		w.shrink(now, sent)
+		w.threshold = max(w.threshold, delayFloor)
+	case queueExcessive:
+		w.shrink(now, sent)
+	case pathLonger:
+		w.threshold = math.Inf(1)
+	case queueShort:
+		step := 1.0
+		if w.size >= w.threshold {
+			step = 1 / math.Sqrt(w.size)
+		}
+		if w.full {
+			w.size = min(w.size+step, w.limit)
+		}
+	}
+}
+
+// shrink follows congestion. It starts from the window that met the congestion,
+// which in slow start is far below the present one.
+func (w *window) shrink(now time.Duration, sent transmission) {
+	if sent.at <= w.decreased {
+		return
+	}
+	w.decreased, w.beforeLoss = now, [2]float64{}
+	w.size = min(max(min(w.size, sent.window)*decrease, minWindow), w.limit)
 	w.threshold = w.size
 }
 
-// roundTrips estimates how long to wait for Data (RFC 6298).
+// onLoss follows a time-out. If the path has been silent since the Interest left,
+// it may be down rather than full: probe it, and come back by slow start.
+func (w *window) onLoss(now time.Duration, sent transmission, silent bool) {
+	if sent.at <= w.decreased {
+		return
+	}
+	before := [2]float64{w.size, w.threshold}
+	w.shrink(now, sent)
+	w.beforeLoss = before
+	if silent {
+		w.size = min(minWindow, w.limit)
+		if before[0] <= minWindow {
+			w.threshold = before[1]
+		}
+	}
+}
+
+// onFalseLoss follows Data that was late and not lost.
+func (w *window) onFalseLoss() {
+	w.size, w.threshold = max(w.size, w.beforeLoss[0]), max(w.threshold, w.beforeLoss[1])
+}
+
+type queueState uint8
+
+const (
+	queueShort queueState = iota
+	// queueStanding is a queue that has not emptied for half a round trip.
+	queueStanding
+	// queueExcessive is a queue so long that Interests would expire in it.
+	queueExcessive
+	// pathLonger is delay that a smaller window did not cure.
+	pathLonger
+)
+
+const (
+	minQueueDelay       = 8 * time.Millisecond
+	excessiveQueueDelay = 1500 * time.Millisecond
+	// A delay counts once this many samples in a row have had it.
+	minDelaySamples = 8
+	// Data comes from several places while more than one packet in overtakenOdds
+	// is overtaken, as judged over overtakenBurst such packets.
+	overtakenOdds, overtakenBurst = 32, 64
+	mixedFor                      = 3 * time.Second
+)
+
+// queueWatch finds a queue in the round trips, before it overflows. Downloads
+// that share a link see the same queue, so they slow down together.
+//
+// Delay may also mean that the Data now comes from further away. So it is not
+// trusted while Data arrives out of order, and when slowing down does not lower
+// it, it becomes the new base.
+type queueWatch struct {
+	base time.Duration // the round trip without a queue
+
+	// The present run of delayed samples: its start, length and least round trip.
+	since   time.Duration
+	samples int
+	least   time.Duration
+
+	// reported is least at the last report, lowest the least round trip since, and
+	// uncured the reports in a row after which it did not fall.
+	reported, lowest time.Duration
+	uncured          int
+
+	newest     time.Duration // when the latest answered Interest left
+	overtaken  int
+	mixedUntil time.Duration
+}
+
+func (q *queueWatch) observe(now time.Duration, sent transmission) queueState {
+	rtt := max(now-sent.at, 1)
+	q.base, q.lowest = min(cmp.Or(q.base, rtt), rtt), min(q.lowest, rtt)
+	allowed := max(q.base/3, minQueueDelay)
+	q.noteOrder(now, sent.at, allowed/2)
+
+	state := queueStanding
+	switch {
+	case rtt > q.base+excessiveQueueDelay:
+		state = queueExcessive
+	case rtt <= q.base+allowed, sent.window < delayFloor, now < q.mixedUntil:
+		q.samples = 0
+		return queueShort
+	}
+	if q.samples++; q.samples == 1 {
+		q.since, q.least = now, rtt
+	}
+	q.least = min(q.least, rtt)
+	if q.samples < minDelaySamples || now-q.since < max(q.base/2, minQueueDelay/2) {
+		return queueShort
+	}
+	if q.uncured++; q.reported == 0 || q.lowest < q.reported-q.reported/20 {
+		q.uncured = 0
+	}
+	if q.uncured == 2 {
+		*q = queueWatch{base: q.lowest}
+		return pathLonger
+	}
+	q.samples, q.reported, q.lowest = 0, q.least, math.MaxInt64
+	return state
+}
+
+func (q *queueWatch) noteOrder(now, sent, tolerance time.Duration) {
+	if sent >= q.newest-tolerance {
+		q.newest, q.overtaken = max(q.newest, sent), max(q.overtaken-1, 0)
+		return
+	}
+	if q.overtaken += overtakenOdds; q.overtaken > overtakenOdds*overtakenBurst {
+		q.overtaken, q.mixedUntil = 0, now+mixedFor
+	}
+}
+
+// roundTrips decides how long to wait for Data. Only time shows a loss: order
+// means nothing where segments come from caches and over several paths. For the
+// same reason it follows the longest recent round trip, and not the mean.
 type roundTrips struct {
-	mean, deviation time.Duration
+	// longest is over the present period and the one before.
+	longest [2]time.Duration
+	started time.Duration
 	// first is the time-out until there is a sample, and floor the least after.
 	first, floor time.Duration
 }
@@ -58,23 +204,23 @@ func newRoundTrips(retransmit time.Duration) roundTrips {
 	return roundTrips{first: cmp.Or(retransmit, time.Second), floor: cmp.Or(retransmit, 200*time.Millisecond)}
 }
 
-// add takes one sample of the several that each round trip yields. The gains
-// shrink with their number, or the estimate would forget within one window.
-func (r *roundTrips) add(sample time.Duration, perRoundTrip int) {
-	if r.mean == 0 {
-		r.mean, r.deviation = max(sample, 1), sample/2
-		return
+func (r *roundTrips) add(now, sample time.Duration) {
+	if now-r.started > max(r.timeout(), time.Second) {
+		r.longest, r.started = [2]time.Duration{0, r.longest[0]}, now
 	}
-	n := time.Duration(max(perRoundTrip/2, 1))
-	r.deviation += ((r.mean - sample).Abs() - r.deviation) / (4 * n)
-	r.mean += (sample - r.mean) / (8 * n)
+	r.longest[0] = max(r.longest[0], sample, 1)
 }
 
-// timeout is at least half as much again as the mean, since a steady queue
-// drives the deviation to nothing.
+// backOff follows a time-out that may have been too short. The answers to
+// repeated Interests give no samples, so nothing else would lengthen it.
+func (r *roundTrips) backOff(now time.Duration) {
+	r.add(now, min(r.timeout(), 2*time.Second))
+}
+
 func (r *roundTrips) timeout() time.Duration {
-	if r.mean == 0 {
+	longest := max(r.longest[0], r.longest[1])
+	if longest == 0 {
 		return r.first
 	}
-	return max(r.mean+max(4*r.deviation, r.mean/2), r.floor)
+	return max(longest+longest/2, r.floor)
 }

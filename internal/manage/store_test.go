@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/internal/appconn"
+	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/test/routertest"

@@ -91,24 +91,29 @@ func TestAFailedGetKeepsTheOldFile(t *testing.T) {
 	get := s.start("get", "/half/v=1", "-o", "kept", "--timeout", "1h")
 	get.until("it is stuck", func() bool { return len(stuck) > 0 }).signal(os.Interrupt).fails("interrupted")
 	s.start("get", "/half/v=1", "-o", "kept", "--timeout", "300ms").fails("timed out after 300ms")
-	s.start("get", "/nobody", "-o", "kept").fails("/nobody: no route")
-	if s.expectFiles(s.dir, "kept"); s.read("kept") != "old" {
+	s.start("get", "/nobody", "-o", "other", "--timeout", "2s").fails("/nobody: no route")
+	if s.expectFiles(s.dir, ".kept.fwd-part", ".kept.fwd-state", "kept"); s.read("kept") != "old" {
 		t.Errorf("the file now holds %q", s.read("kept"))
 	}
 }
 
-func TestPutStopsWhenItsFileChangesOrItsRouterEnds(t *testing.T) {
-	s, router := withRouter(t)
+func TestPutFollowsItsFileAndOutlastsItsRouter(t *testing.T) {
+	t.Parallel()
+	s, cfg := newShell(t), routertest.Config(t)
+	router := routertest.Spawn(t, cfg)
+	s.use(router.Socket)
 	s.write("a", "first")
-	put := s.start("put", "/a", "a").says("Serving")
+	put, pinned := s.start("put", "/a", "a").says("Serving"), s.start("put", "/pinned/v=1", "a").says("Serving")
 	s.write("a", "and second")
-	get := s.start("get", "/a", "--timeout", "1s")
-	put.fails("a changed while it was being served")
-	get.fails("/a")
+	s.contains(s.start("get", "/a", "-t", "1m").succeeds().stdout.String(), "and second")
+	s.start("get", "/pinned/v=1", "-t", "1m")
+	pinned.fails("a changed while it was being served")
 
-	put = s.start("put", "/a", "a").says("Serving")
 	router.Crash()
-	put.fails("the connection to the forwarder is closed")
+	put.says("Lost the forwarder")
+	routertest.Spawn(t, cfg)
+	put.says("The forwarder is back")
+	s.contains(s.start("get", "/a", "-t", "1m").succeeds().stdout.String(), "and second")
 }
 
 func TestPing(t *testing.T) {
@@ -130,7 +135,11 @@ func TestTransfersNameTheCauseOfBadInput(t *testing.T) {
 		"cannot write absent/a":                 {"get", "/a", "-o", "absent/a"},
 		". is a folder; name a file":            {"get", "/a", "-o", "."},
 		"absent: no such file":                  {"put", "/a", "absent"},
-		". is a folder; publish":                {"put", "/a", "."},
+		"leave the version out":                 {"put", "/a/v=1", "."},
+		"-r needs a folder":                     {"get", "-r", "/a"},
+		`--range "9-1"`:                         {"get", "/a", "--range", "9-1"},
+		"--trust: ":                             {"get", "/a", "--trust", "absent"},
+		"--key: ":                               {"put", "/a", ".", "--key", "absent"},
 		"segment size 9000":                     {"put", "/a", "--segment-size", "9000"},
 		"--count -1":                            {"ping", "/a", "-c", "-1"},
 	} {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/internal/appconn"
+	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
 )

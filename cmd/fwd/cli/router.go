@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
 
-	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/cmd/fwd/internal/peerconf"
 	"github.com/tierfwd/tierfwd/internal/appconn"
+	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/internal/version"
 	"github.com/tierfwd/tierfwd/router"
 	"github.com/tierfwd/tierfwd/router/config"

@@ -1,131 +1,146 @@
 package transfer
 
 import (
-	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
-	"os"
+	"strings"
 	"time"
 
-	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
-
-	"github.com/tierfwd/tierfwd/internal/appconn"
+	"github.com/tierfwd/tierfwd/client"
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/ndn/security"
 )
 
-const maxWindow = 4096
+const (
+	maxWindow = 1 << 16
+	// tidyTime is how long an interrupted download may take to put its files in order.
+	tidyTime = 2 * time.Second
+)
 
-// Get fetches an object.
-type Get struct {
-	Socket string
-	Name   string
-	// Output is a path, or "" or "-" for Stdout.
-	Output  string
+// Source is what get and ls have in common.
+type Source struct {
+	Socket  string
+	Name    string
 	Timeout time.Duration
-	// Window is the most Interests in flight.
-	Window int
-	// Quiet leaves out the progress bar and the summary, but not warnings.
-	Quiet       bool
+	// Trust lists files and folders of trust anchors.
+	Trust []string
+	// Log takes warnings, progress and summaries.
 	Stdout, Log io.Writer
 }
 
-// Run writes the newest version that it can find. A file appears under its name
-// only once it is whole.
+func (s Source) open(ctx context.Context) (c *client.Client, name ndn.Name, o client.FetchOptions, err error) {
+	if name, err = parseName(s.Name); err != nil {
+		return nil, nil, o, err
+	}
+	if s.Timeout <= 0 {
+		return nil, nil, o, fmt.Errorf("--timeout %v: it must be above zero", s.Timeout)
+	}
+	o = client.FetchOptions{Timeout: s.Timeout, Notice: noticesTo(s.Log)}
+	if len(s.Trust) > 0 {
+		anchors, err := security.LoadAnchors(s.Trust...)
+		if err != nil {
+			return nil, nil, o, fmt.Errorf("--trust: %w", err)
+		}
+		o.Trust = security.NewValidator(anchors...)
+	}
+	c, err = client.Dial(ctx, s.Socket)
+	return c, name, o, err
+}
+
+// Get fetches a file or a folder.
+type Get struct {
+	Source
+	// Output is a path, or "" or "-" for Stdout.
+	Output    string
+	Recursive bool
+	// Range is "", or bytes as A-B or A-.
+	Range string
+	// Window is the most Interests in flight.
+	Window int
+	// Quiet leaves out the progress bar and the summary, but not warnings.
+	Quiet bool
+}
+
+func (g Get) toStdout() bool { return g.Output == "" || g.Output == "-" }
+
+// Run writes the newest version that it can find.
 func (g Get) Run(ctx context.Context) error {
-	name, err := parseName(g.Name)
+	offset, length, err := parseRange(g.Range)
 	switch {
 	case err != nil:
 		return err
-	case g.Timeout <= 0:
-		return fmt.Errorf("--timeout %v: it must be above zero", g.Timeout)
 	case g.Window < 1 || g.Window > maxWindow:
 		return fmt.Errorf("--window %d: it must be 1 to %d", g.Window, maxWindow)
+	case g.Recursive && g.toStdout():
+		return errors.New("-r needs a folder to write to; add -o FOLDER")
+	case g.Recursive && g.Range != "":
+		return errors.New("--range applies to one file, not to -r")
 	}
-	conn, err := appconn.Dial(ctx, g.Socket)
+	c, name, options, err := g.open(ctx)
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-	out, err := createOutput(g.Output, g.Stdout)
-	if err != nil {
-		return err
+	defer c.Close()
+	options.Window, options.Offset, options.Length = g.Window, offset, length
+	bar := &progress{log: g.Log, files: g.Recursive}
+	// The bar would overwrite content that goes to the same terminal.
+	if shared := g.toStdout() && isTerminal(g.Stdout); !g.Quiet && !shared && isTerminal(g.Log) {
+		options.Progress, options.Notice = bar.show, bar.above(options.Notice)
 	}
-	defer out.discard()
 
 	start := time.Now()
-	var got appconn.Progress
-	err = interruptibly(ctx, func() (err error) {
-		name, got, err = g.fetch(ctx, conn, name, out)
-		return err
+	got, err := interruptibly(ctx, tidyTime, func() (client.Result, error) {
+		defer bar.clear()
+		switch {
+		case g.Recursive:
+			return c.FetchFolder(ctx, name, g.Output, options)
+		case g.toStdout():
+			return c.Fetch(ctx, name, g.Stdout, options)
+		}
+		return c.FetchFile(ctx, name, g.Output, options)
 	})
-	if err == nil {
-		err = out.commit()
-	}
-	if err == nil && !g.Quiet {
-		elapsed := time.Since(start)
-		fmt.Fprintf(g.Log, "Fetched %s: %s in %v (%s/s), %s, %d asked for again.\n",
-			name, units.Size(got.Bytes).Approx(), elapsed.Round(time.Millisecond),
-			units.Size(float64(got.Bytes)/elapsed.Seconds()).Approx(), count(got.Segments, "segment"), got.Retransmissions)
+	switch {
+	case errors.Is(err, client.ErrFolder) && !g.Recursive:
+		return fmt.Errorf("%w; list it with 'fwd ls', or fetch it with -r -o FOLDER", err)
+	case err != nil && got.Done > 0 && !g.toStdout() && !g.Quiet:
+		fmt.Fprintf(g.Log, "Stopped after %s. Run the same command to resume.\n", units.Size(got.Done).Approx())
+	case err == nil && !g.Quiet:
+		g.summarise(name, got, time.Since(start))
 	}
 	return err
 }
 
-func (g Get) fetch(ctx context.Context, conn *appconn.Conn, name ndn.Name, out io.Writer) (ndn.Name, appconn.Progress, error) {
-	found, err := conn.Discover(ctx, name, g.Timeout)
-	if err != nil {
-		return nil, appconn.Progress{}, err
+func (g Get) summarise(name ndn.Name, got client.Result, elapsed time.Duration) {
+	what := fmt.Sprintf("%s: ", got.Name)
+	if g.Recursive {
+		what = fmt.Sprintf("%s: %s, %d unchanged, ", name, count(got.Files, "file"), got.FilesUnchanged)
 	}
-	if found.Stale {
-		fmt.Fprintf(g.Log, "No producer named the current version. Fetching %s from what is cached; it may not be the newest.\n", found.Name)
+	kept := ""
+	if got.Done > got.Fetched {
+		kept = fmt.Sprintf(" %s was there already.", units.Size(got.Done-got.Fetched).Approx())
 	}
-	if found.Packet != nil {
-		n, err := out.Write(found.Packet.Content)
-		return found.Name, appconn.Progress{Bytes: int64(n), Segments: 1}, err
-	}
-	options := appconn.FetchOptions{Timeout: g.Timeout, MaxWindow: g.Window}
-	// The bar would overwrite content that goes to the same terminal.
-	if shared := toStdout(g.Output) && isTerminal(g.Stdout); !g.Quiet && !shared && isTerminal(g.Log) {
-		bar := &progress{log: g.Log}
-		defer bar.clear()
-		options.Progress = bar.show
-	}
-	buffered := bufio.NewWriterSize(out, 256<<10)
-	got, err := conn.Fetch(ctx, found.Name, buffered, options)
-	if err == nil {
-		err = buffered.Flush()
-	}
-	return found.Name, got, err
+	fmt.Fprintf(g.Log, "Fetched %s%s in %v (%s/s), %s, %d asked for again.%s\n",
+		what, units.Size(got.Fetched).Approx(), elapsed.Round(time.Millisecond),
+		units.Size(float64(got.Fetched)/elapsed.Seconds()).Approx(), count(got.Segments, "segment"), got.Retransmissions, kept)
 }
 
-func isTerminal(stream any) bool {
-	file, ok := stream.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
-}
-
-// progress draws a bar once the first segment has told the object's size.
-type progress struct {
-	log io.Writer
-	bar *progressbar.ProgressBar
-}
-
-func (p *progress) show(got appconn.Progress) {
-	if p.bar == nil {
-		size := int64(-1)
-		if estimate := float64(got.Bytes) * float64(got.Total); estimate > 0 && estimate < 1<<62 {
-			size = int64(estimate)
-		}
-		p.bar = progressbar.NewOptions64(size, progressbar.OptionSetWriter(p.log), progressbar.OptionShowBytes(true),
-			progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(), progressbar.OptionFullWidth(),
-			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
+// parseRange reads A-B or A-, as HTTP does: from 0, and with both ends included.
+func parseRange(text string) (offset, length int64, err error) {
+	if text == "" {
+		return 0, 0, nil
 	}
-	_ = p.bar.Set64(got.Bytes) // fails only past an estimate that was too low
-}
-
-func (p *progress) clear() {
-	if p.bar != nil {
-		_ = p.bar.Clear()
+	from, to, found := strings.Cut(text, "-")
+	first, err := units.ParseSize(from)
+	last := first
+	if err == nil && to != "" {
+		last, err = units.ParseSize(to)
+		length = int64(last-first) + 1
 	}
+	if err != nil || !found || last < first {
+		return 0, 0, fmt.Errorf("--range %q: write the first and last byte, counting from 0, as in 0-999, or 1000- for the rest", text)
+	}
+	return int64(first), max(length, 0), nil
 }

@@ -44,9 +44,7 @@ func (p Ping) Run(ctx context.Context) error {
 	defer conn.Close()
 	prefix := name.Append(ndn.Generic("ping"))
 	if p.Serve {
-		return serve(ctx, conn, prefix, p.Expose, answerPing, func() {
-			fmt.Fprintf(p.Stdout, "Answering pings for %s. Ctrl-C stops.\n", name)
-		})
+		return p.serve(ctx, conn, prefix)
 	}
 
 	tally := pingTally{out: p.Stdout, name: name}
@@ -61,10 +59,22 @@ func (p Ping) Run(ctx context.Context) error {
 	return nil
 }
 
-func answerPing(r *appconn.Request) error {
-	// Only a name too long to answer can fail, and that must not stop the server.
-	_ = r.Reply(&ndn.Data{Name: r.Name, Freshness: time.Second})
-	return nil
+// serve answers until ctx ends, which is no error.
+func (p Ping) serve(ctx context.Context, conn *appconn.Conn, prefix ndn.Name) error {
+	conn.Serve(prefix, func(r *appconn.Request) {
+		// Only a name too long to answer can fail, and that must not stop the server.
+		_ = r.Reply(&ndn.Data{Name: r.Name, Freshness: time.Second})
+	})
+	if err := conn.Register(ctx, prefix, appconn.Origin(p.Expose)); err != nil {
+		return err
+	}
+	fmt.Fprintf(p.Stdout, "Answering pings for %s. Ctrl-C stops.\n", prefix.Prefix(-1))
+	select {
+	case <-ctx.Done():
+		return nil
+	case <-conn.Done():
+		return conn.Err()
+	}
 }
 
 // send keeps to the interval, however long the answers take.

@@ -1,5 +1,6 @@
-// Package transfer is the commands put, get and ping. They follow the naming of
-// ndnserve, ndnget, ndnping and ndnpingserver, and work with any forwarder.
+// Package transfer is the commands put, get, ls, key and ping. They follow the
+// naming of ndnserve, ndnget, ndn6-file-server, ndnping and ndnpingserver, and work
+// with any forwarder. Package client does the fetching and publishing.
 package transfer
 
 import (
@@ -10,13 +11,13 @@ import (
 	"os"
 	"time"
 
-	"github.com/tierfwd/tierfwd/internal/appconn"
+	"github.com/tierfwd/tierfwd/client"
 	"github.com/tierfwd/tierfwd/internal/units"
-	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
+	"github.com/tierfwd/tierfwd/ndn/security"
 )
 
-// Put publishes a file.
+// Put publishes a file or a folder.
 type Put struct {
 	Socket string
 	Name   string
@@ -26,147 +27,140 @@ type Put struct {
 	Freshness   time.Duration
 	// Expose has routing daemons advertise the name.
 	Expose bool
-	Stdin  io.Reader
-	// Log is told when the object can be fetched.
+	// Key is a key file, or "" to sign with digests. Certificates lists files and
+	// folders of certificates to serve beside the key's own.
+	Key          string
+	Certificates []string
+	Stdin        io.Reader
+	// Log is told when the content can be fetched.
 	Log io.Writer
 }
 
-// Run serves the file until ctx ends. It reads segments as they are asked for,
-// and stops if the file changes: one version must not have two contents.
+// Run serves until ctx ends.
 func (p Put) Run(ctx context.Context) error {
 	name, err := parseName(p.Name)
 	if err != nil {
 		return err
 	}
-	object := &appconn.Object{Name: appconn.Versioned(name, time.Now()), SegmentSize: p.SegmentSize, Freshness: p.Freshness}
-	if err := object.Check(); err != nil {
-		return err
-	}
-	if p.Freshness <= 0 {
-		return fmt.Errorf("--freshness %v: it must be above zero", p.Freshness)
-	}
-	conn, err := appconn.Dial(ctx, p.Socket)
+	options, err := p.options(name)
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-	source, err := p.open(ctx)
+	c, err := client.Dial(ctx, p.Socket)
 	if err != nil {
 		return err
 	}
-	defer source.file.Close()
-	object.Content, object.Size = source, source.opened.Size()
-
-	return serve(ctx, conn, object.Prefix(), p.Expose, object.Answer, func() {
-		fmt.Fprintf(p.Log, "Serving %s: %s in %s. Ctrl-C stops.\n",
-			object.Name, units.Size(object.Size).Approx(), count(object.Segments(), "segment"))
-	})
-}
-
-// serve answers Interests under prefix until ctx ends, which is no error.
-func serve(ctx context.Context, conn *appconn.Conn, prefix ndn.Name, expose bool, answer func(*appconn.Request) error, ready func()) error {
-	failed := make(chan error, 1)
-	conn.Serve(prefix, func(r *appconn.Request) {
-		if err := answer(r); err != nil && len(failed) == 0 {
-			failed <- err
-		}
-	})
-	origin := nfd.OriginApp
-	if expose {
-		origin = nfd.OriginClient
-	}
-	if err := conn.Register(ctx, prefix, origin); err != nil {
+	defer c.Close()
+	copied, size, err := p.copyStream(ctx)
+	if err != nil {
 		return err
 	}
-	ready()
+	var served *client.Publication
+	if copied != nil {
+		defer copied.Close()
+		served, err = c.Publish(ctx, name, copied, size, options)
+	} else {
+		served, err = c.PublishPath(ctx, name, p.File, options)
+	}
+	if err != nil {
+		return err
+	}
+	what := fmt.Sprintf("%s in %s", units.Size(served.Size).Approx(), count(served.Segments, "segment"))
+	if served.Segments == 0 {
+		what = fmt.Sprintf("the folder %q", p.File)
+	}
+	fmt.Fprintf(p.Log, "Serving %s: %s. Ctrl-C stops.\n", served.Name, what)
 	select {
 	case <-ctx.Done():
-		return nil
-	case err := <-failed:
-		return err
-	case <-conn.Done():
-		return conn.Err()
+	case <-served.Done():
 	}
+	return served.Close()
 }
 
-// A source is a file that must stay as it was opened.
-type source struct {
-	file   *os.File
-	opened os.FileInfo
-}
-
-func (s *source) ReadAt(p []byte, offset int64) (int, error) {
-	n, err := s.file.ReadAt(p, offset)
-	if now, err := s.file.Stat(); err == nil && (now.Size() != s.opened.Size() || !now.ModTime().Equal(s.opened.ModTime())) {
-		return 0, fmt.Errorf("%s changed while it was being served; put it again to publish a new version", s.file.Name())
+func (p Put) options(name ndn.Name) (o client.PublishOptions, err error) {
+	o = client.PublishOptions{SegmentSize: p.SegmentSize, Freshness: p.Freshness, Expose: p.Expose, Notice: noticesTo(p.Log)}
+	if p.Freshness <= 0 {
+		return o, fmt.Errorf("--freshness %v: it must be above zero", p.Freshness)
 	}
-	return n, err
+	if o.Certificates, err = security.LoadAnchors(p.Certificates...); err != nil {
+		return o, fmt.Errorf("--cert: %w", err)
+	}
+	if p.Key == "" {
+		return o, nil
+	}
+	if o.Key, err = loadKey(p.Key, p.Log); err != nil {
+		return o, fmt.Errorf("--key: %w", err)
+	}
+	if !name.HasPrefix(o.Key.Identity()) {
+		o.Notice(fmt.Sprintf("%s is not under the key's identity %s, so 'fwd get --trust' will refuse it.", name, o.Key.Identity()))
+	}
+	if from, until := o.Key.Certificate().Validity(); time.Now().Before(from) || time.Now().After(until) {
+		o.Notice(fmt.Sprintf("The key's certificate holds only from %s to %s, so 'fwd get --trust' will refuse it.", from.Format(time.DateTime), until.Format(time.DateTime)))
+	}
+	return o, nil
 }
 
-func (p Put) open(ctx context.Context) (*source, error) {
-	if p.File == "" || p.File == "-" {
-		if isTerminal(p.Stdin) {
-			fmt.Fprintln(p.Log, "Reading standard input; Ctrl-D ends it.")
+// copyStream copies input that can be read only once to a temporary file that has
+// no name. It returns nil for a regular file or a folder.
+func (p Put) copyStream(ctx context.Context) (copied *os.File, size int64, err error) {
+	stream := p.Stdin
+	if p.File != "" && p.File != "-" {
+		file, err := interruptibly(ctx, 0, func() (*os.File, error) { return os.Open(p.File) })
+		if err != nil {
+			return nil, 0, err
 		}
-		return spool(ctx, p.Stdin)
+		defer file.Close()
+		if info, err := file.Stat(); err != nil || info.IsDir() || info.Mode().IsRegular() && hasStatedSize(file, info.Size()) {
+			return nil, 0, err
+		}
+		stream = file
+	} else if isTerminal(stream) {
+		fmt.Fprintln(p.Log, "Reading standard input; Ctrl-D ends it.")
 	}
-	file, err := os.Open(p.File)
-	if err != nil {
-		return nil, err
+	if copied, err = os.CreateTemp("", "fwd-put-"); err != nil {
+		return nil, 0, fmt.Errorf("no room for the input (see TMPDIR): %w", err)
 	}
-	info, err := file.Stat()
-	if err == nil && info.Mode().IsRegular() && hasStatedSize(file, info.Size()) {
-		return &source{file, info}, nil
+	_ = os.Remove(copied.Name())
+	if size, err = interruptibly(ctx, 0, func() (int64, error) { return io.Copy(copied, stream) }); err != nil {
+		copied.Close()
+		return nil, 0, fmt.Errorf("reading the input: %w", err)
 	}
-	defer file.Close()
-	if err == nil && info.IsDir() {
-		return nil, fmt.Errorf("%s is a folder; publish an archive of it instead", p.File)
-	}
-	return spool(ctx, file)
+	return copied, size, nil
 }
 
-// hasStatedSize is false for the files in /proc and /sys.
+// hasStatedSize is false for the files in /proc and /sys, and true for a file that
+// has just grown.
 func hasStatedSize(file *os.File, size int64) bool {
 	n, _ := file.ReadAt(make([]byte, 2), max(size-1, 0))
-	return int64(n) == min(size, 1)
-}
-
-// spool copies a stream to a temporary file that has no name.
-func spool(ctx context.Context, r io.Reader) (*source, error) {
-	file, err := os.CreateTemp("", "fwd-put-")
-	if err != nil {
-		return nil, fmt.Errorf("no room for the input (see TMPDIR): %w", err)
-	}
-	_ = os.Remove(file.Name())
-	s := &source{file: file}
-	err = interruptibly(ctx, func() error {
-		_, err := io.Copy(file, r)
-		return err
-	})
-	if err == nil {
-		s.opened, err = file.Stat()
-	}
-	if err != nil {
-		file.Close()
-		return nil, fmt.Errorf("reading the input: %w", err)
-	}
-	return s, nil
+	now, err := file.Stat()
+	return int64(n) == min(size, 1) || err == nil && now.Size() != size
 }
 
 var errInterrupted = errors.New("interrupted")
 
-// interruptibly abandons f when ctx ends, since a pipe may block it for ever.
-func interruptibly(ctx context.Context, f func() error) error {
+// interruptibly abandons f some time after ctx ends, since a pipe may block it for ever.
+func interruptibly[T any](ctx context.Context, grace time.Duration, f func() (T, error)) (T, error) {
+	var result, none T
 	done := make(chan error, 1)
-	go func() { done <- f() }()
+	go func() {
+		var err error
+		result, err = f()
+		done <- err
+	}()
+	var err error
 	select {
-	case err := <-done:
-		if err == nil || ctx.Err() == nil {
-			return err
-		}
+	case err = <-done:
 	case <-ctx.Done():
+		select {
+		case err = <-done:
+		case <-time.After(grace):
+			return none, errInterrupted
+		}
 	}
-	return errInterrupted
+	if err != nil && ctx.Err() != nil {
+		err = errInterrupted
+	}
+	return result, err
 }
 
 func parseName(uri string) (ndn.Name, error) {
@@ -177,7 +171,7 @@ func parseName(uri string) (ndn.Name, error) {
 	return name, err
 }
 
-func count[N int | uint64](n N, noun string) string {
+func count(n int, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}
