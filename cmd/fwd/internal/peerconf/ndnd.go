@@ -2,6 +2,7 @@ package peerconf
 
 import (
 	"net"
+	"slices"
 	"strconv"
 	"time"
 
@@ -30,6 +31,15 @@ func (im *importer) ndnd(root *setting) {
 		im.Config.Policy.Name, im.Config.Store.Disks = "none", nil
 	}
 	use(store.get("serve"))
+}
+
+// hasNdndFaces reports whether a faces section has a key of ndnd's that ours lacks.
+func hasNdndFaces(faces *setting) bool {
+	return slices.ContainsFunc([]string{
+		"queue_size", "lock_threads_to_cores", "http3", "unix.enabled", "unix.socket_path", "tcp.enabled", "tcp.port_unicast",
+		"udp.enabled_unicast", "udp.enabled_multicast", "udp.port_unicast", "udp.port_multicast", "udp.default_mtu", "udp.lifetime",
+		"websocket.enabled", "websocket.bind", "websocket.port", "websocket.tls_enabled",
+	}, func(key string) bool { return faces.get(key) != nil })
 }
 
 func (im *importer) ndndFaces(faces *setting) {

@@ -19,7 +19,6 @@ func (im *importer) nfd(root *setting) {
 	im.nfdFaces(root.get("face_system"))
 	im.nfdSecurity(root)
 	im.Config.Management.Readvertise = im.flag(root.get("rib.readvertise_nlsr"), false)
-	im.note(root.get("rib.auto_prefix_propagate"), "fwd does not propagate prefixes to a hub; use a routing daemon or static routes")
 }
 
 func (im *importer) nfdTables(tables *setting) {
@@ -157,25 +156,3 @@ func (im *importer) nfdInterfaces(section *setting) (patterns []string) {
 	return patterns
 }
 
-func (im *importer) nfdSecurity(root *setting) {
-	const unchecked = "fwd checks no certificates: whoever can open a local face may send commands, so limit faces.unix.mode and group"
-	for _, grant := range root.get("authorizations").items() {
-		if use(grant); grant.get("certfile").text("") != "any" {
-			im.note(grant, unchecked)
-		}
-	}
-	for _, key := range []string{"rib.localhost_security", "rib.prefix_announcement_validation"} {
-		if rules := root.get(key); !trustsAny(rules) {
-			im.note(rules, unchecked)
-		}
-	}
-	remote := root.get("rib.localhop_security")
-	if im.Config.Management.RemoteRegistration = trustsAny(remote); !im.Config.Management.RemoteRegistration {
-		im.note(remote, "fwd checks no certificates, so remote registration stays off")
-	}
-}
-
-func trustsAny(validator *setting) bool {
-	use(validator)
-	return validator.get("trust-anchor.type").text("") == "any"
-}

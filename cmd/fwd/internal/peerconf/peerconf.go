@@ -5,8 +5,8 @@
 package peerconf
 
 import (
-	"bytes"
 	"fmt"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -24,109 +24,85 @@ type Result struct {
 }
 
 // yamlKey matches the first key of a YAML file. NFD's keys have no colon.
-var yamlKey = regexp.MustCompile(`\A(?:\s*(?:#.*|---)\n)*\s*"?\w+"?\s*:`)
+var yamlKey = regexp.MustCompile(`\A(?:\s*(?:#.*|---)\n)*\s*(?:\{\s*)?"?\w+"?\s*:`)
 
 // Import reads an nfd.conf or an ndnd YAML file, whichever it is.
-func Import(path string) (Result, error) {
+func Import(path string, e config.Extensions) (Result, error) {
 	text, err := textfile.Read(path, textfile.MaxYAML)
 	if err != nil {
 		return Result{}, err
 	}
-	return importText(path, text)
+	return importText(config.Flags{File: path, Extensions: e}, text)
 }
 
-func importText(path string, text []byte) (Result, error) {
-	im := &importer{file: path, Result: Result{Config: config.Default()}}
+// Load is [config.Flags.Load] for a file that may also be NFD's or ndnd's.
+func Load(flags config.Flags) (Result, error) {
+	cfg, ownErr := flags.Load()
+	if stat, err := os.Stat(flags.File); ownErr != nil && err == nil && stat.Mode().IsRegular() { // a pipe cannot be read again
+		if text, err := textfile.Read(flags.File, textfile.MaxYAML); err == nil && isForeign(text) {
+			return importText(flags, text)
+		}
+	}
+	return Result{Config: cfg}, ownErr
+}
+
+// nfdSection matches the start of a section that only nfd.conf has.
+var nfdSection = regexp.MustCompile(`(?m)^\s*(general|log|forwarder|tables|face_system|authorizations|rib)\s*(;.*\s*)*\{`)
+
+// isForeign tells NFD's and ndnd's files from one of ours that has a mistake.
+func isForeign(text []byte) bool {
+	if !yamlKey.Match(text) {
+		return nfdSection.Match(text)
+	}
+	root, err := parseYAML("", text)
+	if err != nil {
+		return false
+	}
+	foreign := false
+	for _, section := range root.items() {
+		switch section.key {
+		case "core", "fw", "mgmt", "tables", "dv":
+			foreign = true
+		case "faces":
+			foreign = foreign || hasNdndFaces(section)
+		default:
+			return false
+		}
+	}
+	return foreign
+}
+
+// importText converts the text of flags.File, and lets the other flags override it.
+func importText(flags config.Flags, text []byte) (Result, error) {
+	im := &importer{file: flags.File, Result: Result{Config: config.Default()}}
+	im.Config.Extensions = flags.Extensions
+	im.Config.HTTP.Listen = config.Off // neither peer has such a port
 	parse, convert := parseINFO, im.nfd
 	if yamlKey.Match(text) {
 		parse, convert = parseYAML, im.ndnd
 	}
-	root, err := parse(path, text)
+	root, err := parse(im.file, text)
 	if err != nil {
 		return Result{}, err
 	}
+	im.flags = flags
 	convert(root)
 	if im.err != nil {
 		return Result{}, im.err
 	}
 	if !im.noteUnused(root) {
-		return Result{}, textfile.Errorf(path, 0, "has no setting of NFD or ndnd's forwarder")
+		return Result{}, textfile.Errorf(im.file, 0, "has no setting of NFD or ndnd's forwarder")
 	}
-	if err := im.Config.Validate(); err != nil {
-		return Result{}, fmt.Errorf("%s gives a config that is not valid:\n%w", path, err)
+	if im.Config, err = flags.Override(im.Config); err != nil {
+		return Result{}, fmt.Errorf("%s gives a config that is not valid:\n%w", im.file, err)
 	}
 	return im.Result, nil
-}
-
-// Marshal writes the config as YAML, under its notes as comments.
-func (r Result) Marshal() ([]byte, error) {
-	var out bytes.Buffer
-	if len(r.Notes) > 0 {
-		out.WriteString("# Not carried over, or changed:\n")
-	}
-	for _, note := range r.Notes {
-		fmt.Fprintf(&out, "#   %s\n", note)
-	}
-	body, err := r.Config.Marshal()
-	return append(out.Bytes(), body...), err
-}
-
-// setting is a key of the foreign file, with a value or with keys below it.
-// Its methods accept nil, which is a key that the file does not have.
-type setting struct {
-	key, path, value string
-	line             int
-	children         []*setting
-	used             bool
-}
-
-func (s *setting) add(key string, line int) *setting {
-	child := &setting{key: key, path: strings.TrimPrefix(s.path+"."+key, "."), line: line}
-	s.children = append(s.children, child)
-	return child
-}
-
-// get follows a dotted path. Of repeated keys it takes the last.
-func (s *setting) get(path string) *setting {
-	for key := range strings.SplitSeq(path, ".") {
-		var next *setting
-		for _, child := range s.items() {
-			if child.key == key {
-				next = child
-			}
-		}
-		s = next
-	}
-	return s
-}
-
-func (s *setting) items() []*setting {
-	if s == nil {
-		return nil
-	}
-	return s.children
-}
-
-// use marks settings, and all below them, as accounted for.
-func use(settings ...*setting) {
-	for _, s := range settings {
-		if s != nil {
-			s.used = true
-		}
-	}
-}
-
-// text uses a setting, and returns its value or else the fallback.
-func (s *setting) text(fallback string) string {
-	if use(s); s == nil || s.value == "" {
-		return fallback
-	}
-	return s.value
 }
 
 type importer struct {
 	Result
 	file string
+	flags config.Flags // they override the result
 	err  error // the first value that could not be read
 }
 
@@ -155,6 +131,11 @@ func (im *importer) noteUnused(s *setting) (anyUsed bool) {
 		anyUsed = im.noteUnused(child) || anyUsed
 	}
 	return anyUsed
+}
+
+// absent says what follows from a setting that the file lacks.
+func (im *importer) absent(path, consequence string) {
+	im.note(&setting{path: path}, "is missing, so %s", consequence)
 }
 
 func (im *importer) bad(s *setting, want string) {
@@ -203,11 +184,16 @@ func (im *importer) capacity(s *setting, times int) {
 		return
 	}
 	const packet = 8 * units.KiB
-	packets := im.number(s, 0) * times
+	packets := int64(im.number(s, 0)) * int64(times)
 	if packets == 0 {
 		im.Config.Policy.Name, im.Config.Store.Disks = "none", nil
 		return
 	}
-	im.Config.Store.DRAM.Size = max(units.Size(packets)*packet, 8*units.MiB)
-	im.note(s, "%d packets became %v of DRAM, at %v a packet; the default disk tier is added", packets, im.Config.Store.DRAM.Size, packet)
+	im.Config.Store.DRAM.Size = max(units.Size(min(packets, 1<<31))*packet, 8*units.MiB)
+	if im.flags.DRAM == "" {
+		im.note(s, "%d packets became %v of DRAM, at %v a packet", packets, im.Config.Store.DRAM.Size, packet)
+	}
+	if len(im.flags.Disks) == 0 {
+		im.note(s, "the default disk tier of %v is added; --disk moves it or turns it off", im.Config.Store.Disks[0].Size)
+	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/tierfwd/tierfwd/internal/info"
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/router/config"
 )
@@ -16,10 +17,11 @@ import (
 // check imports a fixture, loads what that wrote, and compares it and the notes.
 func check(t *testing.T, fixture string, want config.Config, notes ...string) {
 	t.Helper()
-	result, err := Import(filepath.Join("testdata", fixture))
+	result, err := Import(filepath.Join("testdata", fixture), config.Extensions{})
 	if err != nil {
 		t.Fatal(err)
 	}
+	want.HTTP.Listen = config.Off
 	text, _ := result.Marshal()
 	path := filepath.Join(t.TempDir(), "fwd.yaml")
 	if err := os.WriteFile(path, text, 0o600); err != nil {
@@ -53,9 +55,15 @@ func TestImportNFD(t *testing.T) {
 	want.Forwarding.Strategies = []config.Strategy{{Prefix: "/chat", Strategy: "/localhost/nfd/strategy/multicast/v=5"}}
 	want.Forwarding.NetworkRegions = []string{"/campus/east"}
 	want.Forwarding.UnsolicitedData, want.Forwarding.DefaultHopLimit = "admit-local", 32
+	dir, _ := filepath.Abs("testdata")
+	want.Security.Privileges = []config.Privilege{{Certificate: filepath.Join(dir, "operator.cert"), Modules: []string{"faces"}}}
+	want.Security.LocalRegistration.Rules, want.Security.Announcements.Rules = nobody, nobody
+	want.Security.RemoteRegistration.Rules = (&info.Node{Children: []*info.Node{{Key: "trust-anchor", Children: []*info.Node{
+		{Key: "type", Value: "file"}, {Key: "file-name", Value: filepath.Join(dir, "root.cert")},
+	}}}}).Text()
 	check(t, "hub.conf", want,
 		"hub.conf:2: general.user", "hub.conf:6: log.Forwarder", "131072 packets became 1GiB", "became fifo",
-		"self-learning", "192.0.2.0/24", "ether.blacklist", "authorizations.authorize", "remote registration stays off")
+		"self-learning", "192.0.2.0/24", "ether.blacklist", "rib.localhost_security: is missing", "default disk tier")
 }
 
 func TestImportNdnd(t *testing.T) {
@@ -65,7 +73,7 @@ func TestImportNdnd(t *testing.T) {
 	want.Faces.UDP.Listen, want.Faces.UDP.MTU = ":7001", 1420
 	want.Forwarding.NetworkRegions = []string{"/campus/west"}
 	want.Management.RemoteRegistration = true
-	check(t, "ndnd.yaml", want, "ndnd.yaml: dv", "no TLS", "8192 packets", "ndnd.yaml: fw.faces.queue_size")
+	check(t, "ndnd.yaml", want, "ndnd.yaml: dv", "no TLS", "8192 packets", "default disk tier", "ndnd.yaml: fw.faces.queue_size")
 }
 
 func TestBadFilesNameTheCause(t *testing.T) {
@@ -79,9 +87,9 @@ func TestBadFilesNameTheCause(t *testing.T) {
 		"tables { cs_max_packets lots }":  `f:1: tables.cs_max_packets: expected a whole number, found "lots"`,
 		"faces: {tcp: {enabled: maybe}}":  "expected yes or no",
 		"face_system{udp{port 70000}}":    "bad port",
-		strings.Repeat("a {", maxDepth+1): "nested more than",
+		strings.Repeat("a {", 40): "nested more than",
 	} {
-		if _, err := importText("f", []byte(text)); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, err := importText(config.Flags{File: "f"}, []byte(text)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q fails with %v; want %q", text, err, cause)
 		}
 	}
@@ -94,7 +102,7 @@ func TestLayoutDoesNotMatter(t *testing.T) {
 		for _, token := range []string{"tables", "{", `cs_policy "lru"`, "network_region", "{", "/a", "}", "}"} {
 			text.WriteString(token + " " + gap.Draw(t, "gap"))
 		}
-		got, err := importText("f", []byte(text.String()))
+		got, err := importText(config.Flags{File: "f"}, []byte(text.String()))
 		if err != nil || got.Config.Policy.Name != "lru" || len(got.Config.Forwarding.NetworkRegions) != 1 {
 			t.Fatalf("%q gives %+v, %v", text.String(), got, err)
 		}
@@ -107,9 +115,8 @@ func FuzzImport(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
-		result, err := importText("f", text)
-		if notes := strings.Join(result.Notes, ""); err == nil && strings.ContainsAny(notes, "\r\n") {
-			t.Errorf("a note would break out of its comment: %q", notes)
+		if result, err := importText(config.Flags{File: "f"}, text); err == nil {
+			readBack(t, result)
 		}
 	})
 }
