@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"runtime"
 	"strings"
@@ -26,14 +27,14 @@ func routerCommands(e Extensions) []*cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	configGroup.AddCommand(configCheckCommand(e), configPrintCommand(e), configImportCommand())
+	configGroup.AddCommand(configCheckCommand(e), configPrintCommand(e), configImportCommand(e))
 	return []*cobra.Command{runCommand(e), configGroup, explainCommand(), versionCommand(), manCommand()}
 }
 
 func configFlags(cmd *cobra.Command, e Extensions) *config.Flags {
 	f, d, flags := &config.Flags{Extensions: e}, config.Default(), cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&f.File, "config", "", "read settings from this YAML `FILE`; flags override it")
+	flags.StringVarP(&f.File, "config", "c", "", "read settings from `FILE`: fwd's YAML, an nfd.conf or ndnd's YAML; flags override it")
 	flags.StringVar(&f.Socket, "socket", "", "`PATH` of the socket for applications (default "+appconn.SystemSocket()+", or a per-user path)")
 	flags.StringVar(&f.UDP, "udp", "", "listen for UDP at `ADDR`, or off (default "+d.Faces.UDP.Listen+")")
 	flags.StringVar(&f.TCP, "tcp", "", "listen for TCP at `ADDR`, or off (default "+d.Faces.TCP.Listen+")")
@@ -43,6 +44,8 @@ func configFlags(cmd *cobra.Command, e Extensions) *config.Flags {
 	flags.StringVar(&f.Policy, "policy", "", "caching policy `NAME`: "+strings.Join(e.PolicyNames(), ", ")+" (default "+d.Policy.Name+")")
 	flags.StringArrayVar(&f.Neighbors, "neighbor", nil, "keep a face to the router at `URI`, and exchange VIPs with it; repeatable")
 	flags.StringArrayVar(&f.Routes, "route", nil, "a static route as `PREFIX=URI`; repeatable")
+	flags.StringArrayVar(&f.PropagateKeys, "propagate-key", nil, "register this key's identity at the hub; a `FILE` from ndnsec export; repeatable")
+	flags.StringVar(&f.PropagatePasswordFile, "propagate-password-file", "", "`FILE` that has the password of those keys")
 	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions(e.PolicyNames(), cobra.ShellCompDirectiveNoFileComp))
 	// An unset shell variable must not leave a default in force, such as every interface.
 	cmd.PreRunE = func(*cobra.Command, []string) error {
@@ -61,39 +64,49 @@ func runCommand(e Extensions) *cobra.Command {
 		Use:   "run",
 		Short: "Run the router",
 		Long: "Run the router until SIGINT or SIGTERM, which first save DRAM to disk.\n" +
-			"SIGHUP reloads routes, neighbours, strategies, omega, the DRAM size and the log level.",
+			"SIGHUP reloads routes, neighbours, strategies, omega, who may send commands, the DRAM size and the log level.",
 		Example: "  fwd run --dram 4GiB --disk /nvme/fwd.bin:500GiB \\\n" +
 			"    --neighbor udp://192.0.2.1:6363 --route /videos=udp://192.0.2.1:6363",
 		Args: cobra.NoArgs,
 	}
 	flags := configFlags(cmd, e)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return router.Run(cmd.Context(), flags.Load, cmd.ErrOrStderr())
+		return router.Run(cmd.Context(), func() (config.Config, error) { return loadConfig(cmd, flags, nil) }, cmd.ErrOrStderr())
 	}
 	return cmd
 }
 
-// loadConfig takes the file from the argument or from --config.
-func loadConfig(flags *config.Flags, args []string) (config.Config, error) {
+// loadConfig takes the file from the argument or from --config. It logs what it
+// cannot carry over from a file of NFD or ndnd.
+func loadConfig(cmd *cobra.Command, flags *config.Flags, args []string) (config.Config, error) {
 	if len(args) > 0 {
 		if flags.File != "" {
 			return config.Config{}, errors.New("give FILE or --config, not both")
 		}
 		flags.File = args[0]
 	}
-	return flags.Load()
+	result, err := peerconf.Load(*flags)
+	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	for _, note := range result.Notes {
+		log.Warn("not carried over, or changed", "setting", note)
+	}
+	return result.Config, err
 }
 
 func configCheckCommand(e Extensions) *cobra.Command {
 	cmd := &cobra.Command{Use: "check FILE", Short: "Report every fault in a config file", Args: cobra.MaximumNArgs(1)}
 	flags := configFlags(cmd, e)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		cfg, err := loadConfig(flags, args)
+		cfg, err := loadConfig(cmd, flags, args)
 		if err == nil && flags.File == "" {
 			err = errors.New("name the file to check")
 		}
 		if err == nil {
-			_, err = cfg.VIP.Key()
+			var warnings []error
+			warnings, err = router.CheckFiles(cfg)
+			for _, warning := range warnings {
+				cmd.PrintErrln("warning:", warning)
+			}
 		}
 		if err == nil {
 			_, err = fmt.Fprintln(cmd.OutOrStdout(), "ok")
@@ -107,7 +120,7 @@ func configPrintCommand(e Extensions) *cobra.Command {
 	cmd := &cobra.Command{Use: "print [FILE]", Short: "Print the settings that 'fwd run' would use, defaults included", Args: cobra.MaximumNArgs(1)}
 	flags := configFlags(cmd, e)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		cfg, err := loadConfig(flags, args)
+		cfg, err := loadConfig(cmd, flags, args)
 		if err != nil {
 			return err
 		}
@@ -116,15 +129,15 @@ func configPrintCommand(e Extensions) *cobra.Command {
 	return cmd
 }
 
-func configImportCommand() *cobra.Command {
+func configImportCommand(e Extensions) *cobra.Command {
 	return &cobra.Command{
 		Use:     "import FILE",
 		Short:   "Turn an nfd.conf or an ndnd YAML file into a config",
-		Long:    "Print the config that matches an nfd.conf or an ndnd YAML file.\nComments at its top list what could not be carried over.",
+		Long:    "Print the settings in which an nfd.conf or an ndnd YAML file differs from the defaults.\nComments at its top list what could not be carried over.",
 		Example: "  fwd config import /etc/ndn/nfd.conf > fwd.yaml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			result, err := peerconf.Import(args[0])
+			result, err := peerconf.Import(args[0], e)
 			if err != nil {
 				return err
 			}

@@ -155,4 +155,3 @@ func (im *importer) nfdInterfaces(section *setting) (patterns []string) {
 	}
 	return patterns
 }
-

@@ -92,6 +92,8 @@ func (im *importer) nfdPrivileges(authorizations *setting) {
 	}
 }
 
+const nfdRefreshSeconds = 25
+
 func (im *importer) nfdPropagation(section *setting) {
 	if section == nil {
 		return
@@ -99,7 +101,7 @@ func (im *importer) nfdPropagation(section *setting) {
 	p := &im.Config.Security.Propagate
 	p.Cost = uint64(im.number(section.get("cost"), int(p.Cost)))
 	p.Timeout = time.Duration(im.number(section.get("timeout"), int(p.Timeout.Milliseconds()))) * time.Millisecond
-	p.Refresh = time.Duration(im.number(section.get("refresh_interval"), int(p.Refresh.Seconds()))) * time.Second
+	p.Refresh = time.Duration(im.number(section.get("refresh_interval"), nfdRefreshSeconds)) * time.Second
 	use(section.get("base_retry_wait"), section.get("max_retry_wait")) // NFD reads neither
 	if len(im.flags.PropagateKeys) == 0 {
 		im.note(section, `nothing is propagated without keys: run "ndnsec export", and give its file to --propagate-key or security.propagate.keys`)

@@ -74,7 +74,7 @@ func isForeign(text []byte) bool {
 
 // importText converts the text of flags.File, and lets the other flags override it.
 func importText(flags config.Flags, text []byte) (Result, error) {
-	im := &importer{file: flags.File, Result: Result{Config: config.Default()}}
+	im := &importer{file: flags.File, flags: flags, Result: Result{Config: config.Default()}}
 	im.Config.Extensions = flags.Extensions
 	im.Config.HTTP.Listen = config.Off // neither peer has such a port
 	parse, convert := parseINFO, im.nfd
@@ -85,7 +85,6 @@ func importText(flags config.Flags, text []byte) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	im.flags = flags
 	convert(root)
 	if im.err != nil {
 		return Result{}, im.err
@@ -101,9 +100,9 @@ func importText(flags config.Flags, text []byte) (Result, error) {
 
 type importer struct {
 	Result
-	file string
+	file  string
 	flags config.Flags // they override the result
-	err  error // the first value that could not be read
+	err   error        // the first value that could not be read
 }
 
 func (im *importer) at(s *setting, format string, args ...any) error {
@@ -138,10 +137,14 @@ func (im *importer) absent(path, consequence string) {
 	im.note(&setting{path: path}, "is missing, so %s", consequence)
 }
 
-func (im *importer) bad(s *setting, want string) {
+func (im *importer) fail(s *setting, format string, args ...any) {
 	if im.err == nil {
-		im.err = im.at(s, "expected %s, found %.60q", want, s.value)
+		im.err = im.at(s, format, args...)
 	}
+}
+
+func (im *importer) bad(s *setting, want string) {
+	im.fail(s, "expected %s, found %.60q", want, s.value)
 }
 
 func (im *importer) flag(s *setting, fallback bool) bool {

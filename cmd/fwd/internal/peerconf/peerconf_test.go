@@ -78,16 +78,16 @@ func TestImportNdnd(t *testing.T) {
 
 func TestBadFilesNameTheCause(t *testing.T) {
 	for text, cause := range map[string]string{
-		"":                                "no setting of NFD",
-		"version: 1\n":                    "no setting of NFD",
-		"dv: {network: /a}":               "no setting of NFD",
-		"tables\n{\n":                     "f:1: the section tables is never closed",
-		"tables { }\n}":                   "f:2: } closes nothing",
-		"#include other.conf":             "#include",
-		"tables { cs_max_packets lots }":  `f:1: tables.cs_max_packets: expected a whole number, found "lots"`,
-		"faces: {tcp: {enabled: maybe}}":  "expected yes or no",
-		"face_system{udp{port 70000}}":    "bad port",
-		strings.Repeat("a {", 40): "nested more than",
+		"":                               "no setting of NFD",
+		"version: 1\n":                   "no setting of NFD",
+		"dv: {network: /a}":              "no setting of NFD",
+		"tables\n{\n":                    "f:1: the section tables is never closed",
+		"tables { }\n}":                  "f:2: } closes nothing",
+		"#include other.conf":            "#include",
+		"tables { cs_max_packets lots }": `f:1: tables.cs_max_packets: expected a whole number, found "lots"`,
+		"faces: {tcp: {enabled: maybe}}": "expected yes or no",
+		"face_system{udp{port 70000}}":   "bad port",
+		strings.Repeat("a {", 40):        "nested more than",
 	} {
 		if _, err := importText(config.Flags{File: "f"}, []byte(text)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q fails with %v; want %q", text, err, cause)

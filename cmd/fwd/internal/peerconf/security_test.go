@@ -55,21 +55,21 @@ func TestImportGrantsNoMoreThanTheFile(t *testing.T) {
 	for text, want := range map[string]string{
 		everyone: "[]",
 		"":       "[{any []}]",
-		"authorizations { " + grant("any", "faces") + "}":                                         "[{any [faces]}]",
-		"authorizations { " + grant("any", "") + "}":                                              "[{any []}]",
+		"authorizations { " + grant("any", "faces") + "}":                                          "[{any [faces]}]",
+		"authorizations { " + grant("any", "") + "}":                                               "[{any []}]",
 		"authorizations { " + grant("any", "faces fib") + grant("any", "cs strategy-choice") + "}": "[]",
-		"authorizations { " + grant("op.cert", "faces fib cs strategy-choice") + "}":              "[{/etc/ndn/op.cert [faces fib cs strategy-choice]}]",
-		everyone + "authorizations { " + grant("any", "cs") + "}":                                 "[{any [cs]}]",
+		"authorizations { " + grant("op.cert", "faces fib cs strategy-choice") + "}":               "[{/etc/ndn/op.cert [faces fib cs strategy-choice]}]",
+		everyone + "authorizations { " + grant("any", "cs") + "}":                                  "[{any [cs]}]",
 	} {
 		if got := fmt.Sprint(mustImport(t, openRIB+text).Config.Security.Privileges); got != want {
 			t.Errorf("%q grants %s, want %s", text, got, want)
 		}
 	}
 	for text, want := range map[string]string{
-		"":                                   "local closed, announcements closed, remote off",
-		"localhost_security " + anyone:       "local open, announcements closed, remote off",
-		"localhop_security " + anyone:        "local closed, announcements closed, remote open",
-		"localhop_security { }":              "local closed, announcements closed, remote closed",
+		"":                             "local closed, announcements closed, remote off",
+		"localhost_security " + anyone: "local open, announcements closed, remote off",
+		"localhop_security " + anyone:  "local closed, announcements closed, remote open",
+		"localhop_security { }":        "local closed, announcements closed, remote closed",
 		"prefix_announcement_validation " + anyone: "local closed, announcements open, remote off",
 	} {
 		c := mustImport(t, everyone+"rib { "+text+" }").Config
@@ -109,10 +109,10 @@ func TestLoadTakesAnyOfTheFormatsAndTheFlags(t *testing.T) {
 		}
 	}
 	for text, cause := range map[string]string{
-		"faces: {tcp: {lisen: ':7000'}}":    `"listen"`,
-		"version: 1\ntables: {a: 1}":        "tables",
-		"tables {":                          "never closed",
-		"authorizations { authorize { } }":  "one certfile",
+		"faces: {tcp: {lisen: ':7000'}}":   `"listen"`,
+		"version: 1\ntables: {a: 1}":       "tables",
+		"tables {":                         "never closed",
+		"authorizations { authorize { } }": "one certfile",
 		"rib {\nlocalhop_security {\n\nrule {\nid a\nfor intrest\n} } }": `:6: for: "intrest"`,
 	} {
 		if _, err := Load(config.Flags{File: save(t, text)}); err == nil || !strings.Contains(err.Error(), cause) {

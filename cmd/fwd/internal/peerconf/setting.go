@@ -1,9 +1,9 @@
 package peerconf
 
 import (
-"strings"
+	"strings"
 
-"github.com/tierfwd/tierfwd/internal/info"
+	"github.com/tierfwd/tierfwd/internal/info"
 )
 
 // setting is a key of the foreign file, with a value or with keys below it.
@@ -13,7 +13,7 @@ type setting struct {
 	line             int
 	children         []*setting
 	used             bool
-	source *info.Node // nil in YAML
+	source           *info.Node // nil in YAML
 }
 
 func (s *setting) add(key string, line int) *setting {

@@ -27,6 +27,22 @@
     validate: /usr/bin/fwd config check %s
   notify: Restart tierfwd
 
+- name: Ask which unit has the name nfd.service
+  ansible.builtin.command: systemctl show --property=Id,LoadState nfd.service
+  register: tierfwd_nfd
+  changed_when: false
+  when: tierfwd_manage_service | bool
+
+- name: Stop NFD, whose name and port the router takes
+  ansible.builtin.systemd:
+    name: nfd
+    state: stopped
+    enabled: false
+  when:
+    - tierfwd_manage_service | bool
+    - "'Id=nfd.service' in tierfwd_nfd.stdout_lines | default([])"
+    - "'LoadState=loaded' in tierfwd_nfd.stdout_lines"
+
 - name: Start the router, now and at boot
   ansible.builtin.systemd:
     name: tierfwd
