@@ -3,7 +3,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/version.Release=$(VERSION)
 RACE     = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: build demo test lint interop test-netns test-devices test-browser test-prometheus bench clean
+.PHONY: build demo test lint lint-python interop test-netns test-devices test-browser test-prometheus bench clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -ldflags '$(LDFLAGS)' -o bin/fwd ./cmd/fwd
@@ -21,7 +21,11 @@ lint:
 	golangci-lint run ./...
 	$(GO) vet -tags interop,netns,devices,browser,promtool ./...
 
-# Needs Node. Tests for NFD, ndnd and ndn-tools run when those are on PATH.
+# Needs flake8 and mypy.
+lint-python:
+	cd deploy/minindn && flake8 && mypy .
+
+# Needs Node. Tests for NFD, NLSR, ndnd, ndn-tools, Mini-NDN and systemd run when those are installed.
 interop:
 	cd test/interop && npm ci --no-audit --no-fund
 	$(GO) test -count=1 -v -tags interop ./test/interop/...

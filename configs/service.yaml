@@ -2,8 +2,9 @@
 # shows the defaults, and configuration.md describes them.
 #
 # After an edit: fwd config check /etc/tierfwd/fwd.yaml
-# "systemctl reload tierfwd" applies routes, neighbours, strategies, omega, the
-# DRAM size and the log level. The rest needs a restart, which keeps the cache.
+# "systemctl reload tierfwd" applies routes, neighbours, strategies, omega, who
+# may send commands, the DRAM size and the log level. The rest needs a restart,
+# which keeps the cache.
 version: 1
 
 faces:
