@@ -17,8 +17,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/tierfwd/tierfwd/internal/link"
 	"github.com/tierfwd/tierfwd/internal/textfile"
-	"github.com/tierfwd/tierfwd/lab/internal/link"
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 	"github.com/tierfwd/tierfwd/lab/internal/sweep"
 	"github.com/tierfwd/tierfwd/lab/internal/testbed"

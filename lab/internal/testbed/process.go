@@ -7,7 +7,7 @@ import (
 	"os/exec"
 	"sync/atomic"
 
-	"github.com/tierfwd/tierfwd/lab/internal/netns"
+	"github.com/tierfwd/tierfwd/internal/netns"
 )
 
 // A process is a child that is expected to run until it is killed.

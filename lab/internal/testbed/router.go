@@ -13,9 +13,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tierfwd/tierfwd/internal/link"
+	"github.com/tierfwd/tierfwd/internal/netns"
 	"github.com/tierfwd/tierfwd/internal/status"
-	"github.com/tierfwd/tierfwd/lab/internal/link"
-	"github.com/tierfwd/tierfwd/lab/internal/netns"
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 	"github.com/tierfwd/tierfwd/lab/internal/traffic"
 	"github.com/tierfwd/tierfwd/router/config"

@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tierfwd/tierfwd/lab/internal/link"
-	"github.com/tierfwd/tierfwd/lab/internal/netns"
+	"github.com/tierfwd/tierfwd/internal/link"
+	"github.com/tierfwd/tierfwd/internal/netns"
 	"github.com/tierfwd/tierfwd/lab/internal/results"
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
 	"github.com/tierfwd/tierfwd/lab/internal/traffic"

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/tierfwd/tierfwd/lab/internal/netns"
+	"github.com/tierfwd/tierfwd/internal/netns"
 )
 
 func namespaceRig(t testing.TB) rig {

@@ -11,7 +11,7 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/tierfwd/tierfwd/lab/internal/netns"
+	"github.com/tierfwd/tierfwd/internal/netns"
 )
 
 // Link has two ends, 0 and 1, and is perfect until it is reshaped. Its methods

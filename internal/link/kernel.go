@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/tierfwd/tierfwd/lab/internal/netns"
+	"github.com/tierfwd/tierfwd/internal/netns"
 )
 
 // Port is the UDP port of every peer in a namespace.
