@@ -20,9 +20,13 @@ const (
 // UnixOptions say who may connect to a Unix socket: its Mode and Group.
 type UnixOptions channel.UnixOptions
 
-// GroupOptions describe a multicast face: its Interface, its Group, and whether
-// the link is AdHoc.
+// GroupOptions describe a multicast face: its Interface, its Group, whether the
+// link is AdHoc, and for Ethernet whether unicast faces are DialOnly.
 type GroupOptions channel.GroupOptions
+
+// WebSocketOptions describe a listener for browsers: the Origins that may connect,
+// whether clients on loopback are Remote, its TLS, and its PingInterval.
+type WebSocketOptions channel.WebSocketOptions
 
 // ListenUnix accepts local applications at path. It makes the folder and replaces
 // a socket that nobody answers. A socket in use is a syscall.EADDRINUSE.
@@ -46,7 +50,12 @@ func (f *Forwarder) ListenUDP(address string) (netip.AddrPort, error) {
 // origins are patterns for the hosts of the pages that may connect, such as
 // "*.example.org" or "*". Clients that send no Origin, not being pages, always may.
 func (f *Forwarder) ListenWebSocket(address string, origins []string) (netip.AddrPort, error) {
-	return f.channels.ListenWebSocket(address, origins)
+	return f.ListenWebSocketWith(address, WebSocketOptions{Origins: origins})
+}
+
+// ListenWebSocketWith is ListenWebSocket with more options.
+func (f *Forwarder) ListenWebSocketWith(address string, o WebSocketOptions) (netip.AddrPort, error) {
+	return f.channels.ListenWebSocket(address, channel.WebSocketOptions(o))
 }
 
 // JoinMulticast adds a face to a UDP multicast group.

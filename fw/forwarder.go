@@ -77,13 +77,19 @@ type Config struct {
 	// MaxFaces bounds the faces. Remote peers may open three quarters of them.
 	MaxFaces      int
 	MaxFIBEntries int
-	// FaceQueue and TotalQueue bound the bytes that wait for slow stream faces.
+	// FaceQueue and TotalQueue bound the bytes that wait for slow stream faces, or
+	// for an acknowledgement.
 	FaceQueue, TotalQueue int
 
 	// UDPMTU is the MTU of new UDP faces; the default is ndn.MaxPacketSize.
 	UDPMTU int
 	// UDPIdleTimeout closes silent on-demand UDP and Ethernet faces.
 	UDPIdleTimeout time.Duration
+	// UDPDialOnly stops peers from opening UDP faces. The listener's port is then
+	// only for the faces that this router dials.
+	UDPDialOnly bool
+	// TCPRemote treats TCP peers on loopback as strangers, who may not manage.
+	TCPRemote bool
 	// NoOffload turns off UDP segmentation and receive offload (GSO and GRO).
 	NoOffload bool
 	// NoCongestionMarking sets the default for faces that peers open.
@@ -178,12 +184,13 @@ func New(cfg Config) (*Forwarder, error) {
 	f.pit.Init(cfg.MaxPITEntries)
 	f.faces = face.NewTable(face.Config{
 		Logger: cfg.Logger, Started: f.started, MaxFaces: cfg.MaxFaces, IdleTimeout: cfg.UDPIdleTimeout,
+		FaceQueue: cfg.FaceQueue, TotalQueue: cfg.TotalQueue,
 		Drops: &f.counters.drops, Tasks: f.tasks, OnClose: f.fib.RemoveFace,
 		NewBatch: func() *face.Batch { return &f.newBatch().Batch },
 	})
 	f.channels = channel.NewSet(channel.Config{
 		Logger: cfg.Logger, Faces: f.faces, Drops: &f.counters.drops, Tasks: f.tasks,
-		MaxFaces: cfg.MaxFaces, FaceQueue: cfg.FaceQueue, TotalQueue: cfg.TotalQueue, UDPMTU: cfg.UDPMTU,
+		UDPMTU: cfg.UDPMTU, UDPDialOnly: cfg.UDPDialOnly, TCPRemote: cfg.TCPRemote,
 		NoOffload: cfg.NoOffload, NoCongestionMarking: cfg.NoCongestionMarking,
 	})
 	cfg.Store.OnRead(f.onDiskRead)

@@ -136,3 +136,88 @@ func TestNetnsUDPAboveThePathMTU(t *testing.T) {
 		far.wantDrops(drop.QueueFull, 0)
 	}
 }
+
+func (h *host) listenUDP() {
+	h.do(func() error {
+		_, err := h.ListenUDP(":6363")
+		return err
+	})
+}
+
+func (h *host) dialPermanent(uri string) *Face {
+	return h.open(func() (*Face, error) { return h.Dial(h.t.Context(), uri, FaceOptions{Persistency: Permanent}) })
+}
+
+// The dialler's socket is connected, and takes nothing from another address.
+func TestNetnsUDPAnswersFromTheAddressAsked(t *testing.T) {
+	near, far := twoHosts(t)
+	far.ip("addr add 192.0.2.3/24 dev far0")
+	near.ip("addr add 2001:db8::1/64 dev near0 nodad")
+	far.ip("addr add 2001:db8::2/64 dev far0 nodad")
+	far.ip("addr add 2001:db8::3/64 dev far0 nodad")
+	far.listenUDP()
+	for _, host := range []string{"192.0.2.2", "192.0.2.3", "[2001:db8::2]", "[2001:db8::3]"} {
+		near.fetchOver(near.dialPermanent("udp://" + host))
+	}
+}
+
+func TestNetnsPermanentUDPFaceOutlivesItsAddress(t *testing.T) {
+	for _, c := range []struct{ old, next, peer, uri string }{
+		{"198.51.100.1/24", "198.51.100.9/24", "198.51.100.2/24", "udp://198.51.100.2"},
+		{"2001:db8::1/64 nodad", "2001:db8::9/64 nodad", "2001:db8::2/64 nodad", "udp://[2001:db8::2]"},
+	} {
+		for _, listens := range []bool{false, true} {
+			near, far := twoHosts(t)
+			near.ip("addr add %s dev near0", c.old)
+			far.ip("addr add %s dev far0", c.peer)
+			if far.listenUDP(); listens {
+				near.listenUDP()
+			}
+			face := near.dialPermanent(c.uri)
+			near.fetchOver(face)
+			near.ip("addr del %s dev near0", strings.Fields(c.old)[0])
+			fwdtest.Eventually(t, "a send fails", func() bool {
+				face.Send(data("/a"))
+				return near.drops(drop.SendError) > 0
+			})
+			near.ip("addr add %s dev near0", c.next)
+			before := far.drops(drop.Unsolicited)
+			fwdtest.Eventually(t, "a send arrives", func() bool {
+				face.Send(data("/a"))
+				return far.drops(drop.Unsolicited) > before
+			})
+			near.fetchOver(face)
+			near.wantDrops(drop.QueueFull, 0)
+		}
+	}
+}
+
+func TestNetnsAZoneByNumberIsTheSameFace(t *testing.T) {
+	near, _ := twoHosts(t)
+	named := near.dialPermanent("udp://[fe80::2%near0]")
+	near.do(func() error {
+		if numbered, err := near.Dial(t.Context(), "udp://[fe80::2%11]", FaceOptions{}); numbered != named {
+			return fmt.Errorf("another face, and %w", err)
+		}
+		return nil
+	})
+}
+
+func TestNetnsEthernetGroupsStayApart(t *testing.T) {
+	const other = "01:00:5e:00:17:bb"
+	near, far := twoHosts(t)
+	join := func(h *host, group string) *Face {
+		return h.open(func() (*Face, error) {
+			return h.OpenEthernet(GroupOptions{Interface: h.link, Group: group, DialOnly: true})
+		})
+	}
+	bystander := join(far, "")
+	join(far, other)
+	near.fetchOver(join(near, other))
+	near.fetchOver(join(near, ""))
+	if got := bystander.Status().InInterests; got != 5 {
+		t.Errorf("a group's face took %d Interests, and 5 were sent to it", got)
+	}
+	must(near.Dial(t.Context(), "ether://[02:00:00:00:00:02]", FaceOptions{})).Send(data("/a"))
+	far.awaitDrop(drop.UnknownPeer)
+}

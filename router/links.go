@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/tierfwd/tierfwd/fw"
@@ -90,7 +91,7 @@ func (ls *links) set(ctx context.Context, cfg config.Config) error {
 	wanted := linksOf(cfg)
 	opened := ls.dial(ctx, quickLookup, wanted)
 	for _, l := range wanted {
-		if errors.Is(l.err, fw.ErrUnsupported) || errors.Is(l.err, fw.ErrBadURI) {
+		if neverWorks(l.err) {
 			for _, face := range opened {
 				face.Close()
 			}
@@ -106,6 +107,12 @@ func (ls *links) set(ctx context.Context, cfg config.Config) error {
 	ls.installFaces()
 	ls.installRoutes(true)
 	return nil
+}
+
+// neverWorks reports whether a dial would fail again, whatever the host does. An
+// Ethernet interface may yet appear.
+func neverWorks(err error) bool {
+	return errors.Is(err, fw.ErrUnsupported) && !errors.Is(err, syscall.ENODEV) || errors.Is(err, fw.ErrBadURI)
 }
 
 // repair dials the links that have no face, until ctx ends.
@@ -139,7 +146,7 @@ func (ls *links) dial(ctx context.Context, timeout time.Duration, all []*link) [
 			case errors.Is(err, fw.ErrFaceExists):
 				l.face, l.err = face.ID(), nil
 			default:
-				if l.err == nil && !errors.Is(err, fw.ErrUnsupported) {
+				if l.err == nil && !neverWorks(err) {
 					ls.log.Warn("cannot open a link yet, and will keep trying", "uri", l.URI, "error", err)
 				}
 				l.face, l.err = 0, err

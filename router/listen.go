@@ -9,17 +9,15 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
-	"path"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sys/unix"
 
 	"github.com/tierfwd/tierfwd/fw"
 	"github.com/tierfwd/tierfwd/internal/appconn"
+	"github.com/tierfwd/tierfwd/internal/httplimit"
 	"github.com/tierfwd/tierfwd/router/config"
 	"github.com/tierfwd/tierfwd/router/internal/metrics"
 	"github.com/tierfwd/tierfwd/router/internal/web"
@@ -27,7 +25,17 @@ import (
 
 func (d *Router) listenNetwork(c config.Faces) error {
 	f := d.forwarder
-	webSocket := func(address string) (netip.AddrPort, error) { return f.ListenWebSocket(address, c.WebSocket.Origins) }
+	webSocket := func(address string) (netip.AddrPort, error) {
+		ws := c.WebSocket
+		o := fw.WebSocketOptions{Origins: ws.Origins, Remote: ws.Remote, PingInterval: ws.PingInterval}
+		if ws.CertFile != "" {
+			var err error
+			if o.TLS, err = web.TLS(ws.CertFile, ws.KeyFile, d.log); err != nil {
+				return netip.AddrPort{}, fmt.Errorf("faces.websocket.cert_file: %w", err)
+			}
+		}
+		return f.ListenWebSocketWith(address, o)
+	}
 	for _, l := range []struct {
 		setting, address string
 		listen           func(string) (netip.AddrPort, error)
@@ -46,17 +54,27 @@ func (d *Router) listenNetwork(c config.Faces) error {
 		}
 		d.setListener(l.bound, bound.String())
 	}
-	for _, m := range c.Multicast {
-		if err := d.onInterfaces("faces.multicast", fw.GroupOptions(m), f.JoinMulticast); err != nil {
-			return err
-		}
+	d.groups = newGroups(c, f, d.log)
+	return d.groups.update(true)
+}
+
+// otherDescriptors is the most files that a router opens beside its faces: the
+// connections to three HTTP listeners, and its disks, listeners and reserve of faces.
+const otherDescriptors = 3*httplimit.MaxConnections + 128
+
+// faceLimit lowers the configured limit to the files that the process may open,
+// so that peers cannot take the descriptors that local clients need.
+func (d *Router) faceLimit(configured int) int {
+	var files syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files) != nil || files.Cur >= uint64(configured+otherDescriptors) {
+		return configured
 	}
-	for _, e := range c.Ethernet {
-		if err := d.onInterfaces("faces.ethernet", fw.GroupOptions(e), f.OpenEthernet); err != nil {
-			return err
-		}
+	limit := min(configured, max(int(files.Cur)-otherDescriptors, int(files.Cur)/4))
+	if limit < configured {
+		d.log.Warn("the limit on open files allows fewer faces than limits.faces", "faces", limit, "files", files.Cur,
+			"remedy", fmt.Sprintf("raise LimitNOFILE or ulimit -n to %d", configured+otherDescriptors))
 	}
-	return nil
+	return limit
 }
 
 func (d *Router) setListener(field *string, address string) {
@@ -71,37 +89,6 @@ func advise(err error, setting string) error {
 		return fmt.Errorf("%w; stop the program that has it, or change %s", err, setting)
 	}
 	return err
-}
-
-// onInterfaces opens a face on the named interface. A pattern takes each match
-// that is up and can multicast, and passes over those that fail.
-func (d *Router) onInterfaces(key string, o fw.GroupOptions, open func(fw.GroupOptions) (*fw.Face, error)) error {
-	pattern := o.Interface
-	if !strings.ContainsAny(pattern, "*?[") {
-		if _, err := open(o); err != nil {
-			return fmt.Errorf("%s: %w", key, err)
-		}
-		return nil
-	}
-	interfaces, err := net.Interfaces()
-	if err != nil {
-		return fmt.Errorf("%s: %w", key, err)
-	}
-	matches := 0
-	for _, i := range interfaces {
-		const wanted = net.FlagUp | net.FlagMulticast
-		if match, _ := path.Match(pattern, i.Name); !match || i.Flags&(wanted|net.FlagLoopback) != wanted {
-			continue
-		}
-		matches, o.Interface = matches+1, i.Name
-		if _, err := open(o); err != nil {
-			d.log.Warn("skipping an interface", "setting", key, "interface", i.Name, "error", err)
-		}
-	}
-	if matches == 0 {
-		d.log.Warn("no interface that is up matches", "setting", key, "interface", pattern)
-	}
-	return nil
 }
 
 func (d *Router) listenUnix(c config.Unix) error {
@@ -136,8 +123,6 @@ func mayCreate(path string) bool {
 	return err == nil || errors.Is(err, fs.ErrNotExist) && dir != path && mayCreate(dir)
 }
 
-const maxHTTPConnections = 256
-
 func (d *Router) bindHTTP(c config.HTTP) error {
 	if c.Listen == config.Off {
 		return nil
@@ -146,7 +131,7 @@ func (d *Router) bindHTTP(c config.HTTP) error {
 	if err != nil {
 		return advise(fmt.Errorf("HTTP listener: %w", err), "--http")
 	}
-	d.httpListener = netutil.LimitListener(l, maxHTTPConnections)
+	d.httpListener = l
 	d.setListener(&d.listeners.HTTP, l.Addr().String())
 	return nil
 }
@@ -156,8 +141,9 @@ func (d *Router) serveHTTP(c config.HTTP) {
 		return
 	}
 	d.httpServer = &http.Server{
-		Handler:  web.Handler(web.Config{Status: d.Status, Metrics: metrics.Handler(d.counters), Ready: d.store.Ready, Pprof: c.Pprof}),
-		ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
+		Handler:   web.Handler(web.Config{Status: d.Status, Metrics: metrics.Handler(d.counters), Ready: d.store.Ready, Pprof: c.Pprof}),
+		ErrorLog:  slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
+		ConnState: httplimit.Connections(httplimit.MaxConnections),
 		// pprof extends the write time-out by the length of its profile.
 		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 16 << 10,
 	}

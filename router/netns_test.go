@@ -3,10 +3,12 @@
 package router_test
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -17,8 +19,9 @@ import (
 )
 
 // runIsolated runs a script in a new network namespace, from a home folder that
-// holds fwd. It returns the status of the router that appears at socket there.
-func runIsolated(t *testing.T, script, socket string) (s status.Snapshot, home string) {
+// holds fwd. It returns the status of the router that appears at socket there,
+// once that has met each condition in turn.
+func runIsolated(t *testing.T, script, socket string, conditions ...func(s status.Snapshot, home string) bool) (s status.Snapshot, home string) {
 	home = fwdtest.TempDir(t)
 	binary, err := os.ReadFile(fwdtest.Binary(t))
 	must(t, err)
@@ -34,6 +37,12 @@ func runIsolated(t *testing.T, script, socket string) (s status.Snapshot, home s
 		s, err = routertest.AskStatus(t.Context(), filepath.Join(home, socket))
 		return err == nil && s.Ready && s.Listeners.Socket != ""
 	})
+	for i, met := range conditions {
+		fwdtest.Eventually(t, fmt.Sprint("condition ", i), func() bool {
+			s, err = routertest.AskStatus(t.Context(), filepath.Join(home, socket))
+			return err == nil && met(s, home)
+		})
+	}
 	return s, home
 }
 
@@ -66,4 +75,28 @@ func TestNetnsInterfacePatterns(t *testing.T) {
 	if got := network(s); !slices.Equal(got, want) {
 		t.Errorf("got %q\nwant %q", got, want)
 	}
+}
+
+func TestNetnsInterfacesThatComeAndGo(t *testing.T) {
+	// step lets the script go on, once the router has these faces and neighbours.
+	step := func(file string, want ...string) func(status.Snapshot, string) bool {
+		return func(s status.Snapshot, home string) bool {
+			faces := slices.DeleteFunc(network(s), func(line string) bool { return !strings.HasPrefix(line, "face") })
+			return slices.Equal(faces, want) && os.WriteFile(filepath.Join(home, file), nil, 0o600) == nil
+		}
+	}
+	all := []string{"face ether://[01:00:5e:00:17:aa]", "face ether://[02:00:00:00:00:01]", "face udp4://224.0.23.170:56363"}
+	runIsolated(t, `
+		await() { for _ in $(seq 600); do [ -e $1 ] && return; sleep 0.1; done; exit 1; }
+		plug() {
+			ip link add lan0 type veth peer name lan9
+			ip address add 192.0.2.1/25 dev lan0
+			ip address add 192.0.2.129/25 dev lan9
+			for link in lan0 lan9; do ip link set $link up; done
+		}
+		(await plug; plug; await unplug; ip link del lan0; await again; plug) &
+		echo 'faces: {multicast: {interface: "lan*", except: lan9}, ethernet: lan0}' >fwd.yaml
+		echo 'neighbors: ether://[02:00:00:00:00:01]' >>fwd.yaml
+		exec ./fwd run --config fwd.yaml --socket s --disk off`, "s",
+		step("plug"), step("unplug", all...), step("again"), step("done", all...))
 }

@@ -37,6 +37,7 @@ type Router struct {
 	manager      *mgmt.Manager
 	verifier     *verify.Verifier
 	links        *links
+	groups       *groups
 	httpListener net.Listener
 	httpServer   *http.Server
 
@@ -112,6 +113,7 @@ func (d *Router) start(ctx context.Context, cfg config.Config) (err error) {
 	d.workers.Go(func() { d.plane.Run(ctx) })
 	d.workers.Go(func() { d.plane.followStore(ctx, d.store) })
 	d.workers.Go(func() { d.links.repair(ctx) })
+	d.workers.Go(func() { d.groups.follow(ctx) })
 	d.workers.Go(func() { d.discover(ctx) })
 	// The socket comes last: scripts take it as the sign that the routes are in.
 	if err = d.listenUnix(cfg.Faces.Unix); err != nil {

@@ -55,7 +55,7 @@ groups:
           summary: "{{ $labels.instance }} refuses VIP messages ({{ $labels.reason }}); compare the two ends' configs."
 
       - alert: FwdOverloaded
-        expr: rate(fwd_drops_total{reason=~"pit_full|queue_full|face_limit"}[5m]) > 1
+        expr: rate(fwd_drops_total{reason=~"pit_full|queue_full|face_limit|socket_overflow"}[5m]) > 1
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -79,11 +79,15 @@ type UDP struct {
 	IdleTimeout time.Duration `yaml:"idle_timeout"`
 	// Offload uses GSO and GRO where the kernel has them.
 	Offload bool `yaml:"offload"`
+	// DialOnly keeps the port for the faces that this router opens.
+	DialOnly bool `yaml:"dial_only"`
 }
 
 // TCP is the TCP listener.
 type TCP struct {
 	Listen string `yaml:"listen"`
+	// Remote treats peers on loopback as strangers.
+	Remote bool `yaml:"remote"`
 }
 
 // WebSocket is the listener for browsers.
@@ -91,11 +95,20 @@ type WebSocket struct {
 	Listen string `yaml:"listen"`
 	// Origins are the host patterns of the pages that may connect.
 	Origins []string `yaml:"origins"`
+	// Remote treats clients on loopback as strangers, as those of a proxy are.
+	Remote bool `yaml:"remote"`
+	// CertFile and KeyFile, in PEM, turn on TLS.
+	CertFile string `yaml:"cert_file"`
+	KeyFile  string `yaml:"key_file"`
+	// PingInterval is also the time that a client has to answer. Zero sends no pings.
+	PingInterval time.Duration `yaml:"ping_interval"`
 }
 
 // Multicast is one UDP multicast face.
 type Multicast struct {
 	Interface string `yaml:"interface"`
+	// Except lists patterns for the interfaces to leave out.
+	Except []string `yaml:"except,omitempty"`
 	// Group is an address and port; empty means NDN's IPv4 group.
 	Group string `yaml:"group,omitempty"`
 	AdHoc bool   `yaml:"ad_hoc,omitempty"`
@@ -104,6 +117,10 @@ type Multicast struct {
 // Ethernet is NDN straight over one interface.
 type Ethernet struct {
 	Interface string `yaml:"interface"`
+	// Except lists patterns for the interfaces to leave out.
+	Except []string `yaml:"except,omitempty"`
+	// DialOnly stops peers from opening unicast faces.
+	DialOnly bool `yaml:"dial_only,omitempty"`
 	// Group is a multicast MAC address; empty means NDN's.
 	Group string `yaml:"group,omitempty"`
 	AdHoc bool   `yaml:"ad_hoc,omitempty"`
@@ -247,7 +264,7 @@ func Default() Config {
 			Unix:              Unix{Mode: 0o666},
 			UDP:               UDP{Listen: ":6363", MTU: ndn.MaxPacketSize, IdleTimeout: fw.DefaultUDPIdleTimeout, Offload: true},
 			TCP:               TCP{Listen: ":6363"},
-			WebSocket:         WebSocket{Listen: Off},
+			WebSocket:         WebSocket{Listen: Off, PingInterval: 10 * time.Second},
 			CongestionMarking: true,
 		},
 		HTTP: HTTP{Listen: "127.0.0.1:9636"},

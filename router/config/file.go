@@ -154,6 +154,8 @@ func (c *Config) tidy(dir string) {
 		c.Faces.Unix.Path = anchor(dir, strings.TrimPrefix(c.Faces.Unix.Path, "unix://"))
 	}
 	c.VIP.KeyFile = anchor(dir, c.VIP.KeyFile)
+	c.Faces.WebSocket.CertFile = anchor(dir, c.Faces.WebSocket.CertFile)
+	c.Faces.WebSocket.KeyFile = anchor(dir, c.Faces.WebSocket.KeyFile)
 	c.Security.tidy(dir)
 	if len(c.Store.Disks) == 1 && c.Store.Disks[0].Path == Off {
 		c.Store.Disks = nil

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -132,20 +133,36 @@ func (k *checker) faces(f Faces) {
 	k.listener("faces.websocket.listen", f.WebSocket.Listen)
 	between(k, "faces.udp.mtu", f.UDP.MTU, fw.MinMTU, ndn.MaxPacketSize)
 	between(k, "faces.udp.idle_timeout", f.UDP.IdleTimeout, time.Second, 365*24*time.Hour)
-	for i, origin := range f.WebSocket.Origins {
-		k.pattern(item("faces.websocket.origins", i, ""), origin)
+	k.patterns("faces.websocket.origins", f.WebSocket.Origins)
+	if ws := f.WebSocket; ws.PingInterval != 0 {
+		between(k, "faces.websocket.ping_interval", ws.PingInterval, time.Second, time.Hour)
+	}
+	switch ws := f.WebSocket; {
+	case (ws.CertFile == "") != (ws.KeyFile == ""):
+		k.note("faces.websocket", errors.New("TLS needs both cert_file and key_file"))
+	case ws.CertFile != "" && ws.Listen != Off:
+		_, err := tls.LoadX509KeyPair(ws.CertFile, ws.KeyFile)
+		k.note("faces.websocket.cert_file", err)
 	}
 	for i, m := range f.Multicast {
 		k.pattern(item("faces.multicast", i, "interface"), m.Interface)
+		k.patterns(item("faces.multicast", i, "except"), m.Except)
 		group, err := netip.ParseAddrPort(m.Group)
 		k.require(m.Group == "" || err == nil && group.Addr().IsMulticast() && group.Port() != 0, item("faces.multicast", i, "group"),
 			"%q is not a multicast address and port, like 224.0.23.170:56363 or [ff02::1234]:56363", m.Group)
 	}
 	for i, e := range f.Ethernet {
 		k.pattern(item("faces.ethernet", i, "interface"), e.Interface)
+		k.patterns(item("faces.ethernet", i, "except"), e.Except)
 		group, err := net.ParseMAC(e.Group)
 		k.require(e.Group == "" || err == nil && len(group) == 6 && group[0]&1 == 1, item("faces.ethernet", i, "group"),
 			"%q is not a multicast MAC address, like 01:00:5e:00:17:aa", e.Group)
+	}
+}
+
+func (k *checker) patterns(key string, patterns []string) {
+	for i, pattern := range patterns {
+		k.pattern(item(key, i, ""), pattern)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -29,26 +30,26 @@ type Config struct {
 	Tasks  *task.Group
 
 	// These are as in fw.Config.
-	MaxFaces, FaceQueue, TotalQueue, UDPMTU int
-	NoOffload, NoCongestionMarking          bool
+	UDPMTU                                                 int
+	NoOffload, NoCongestionMarking, UDPDialOnly, TCPRemote bool
 }
 
 // Set is a forwarder's channels. Its methods may run concurrently.
 type Set struct {
-	cfg    Config
-	budget transport.Budget
+	cfg Config
+	// What the host limits is logged once.
+	smallBuffer, overflow sync.Once
+	reserve               reserve
 
 	mu       sync.Mutex
 	channels []*channel
 }
 
 // NewSet returns a set with no listener.
-func NewSet(cfg Config) *Set {
-	return &Set{cfg: cfg, budget: transport.Budget{PerConn: cfg.FaceQueue, Total: cfg.TotalQueue}}
-}
+func NewSet(cfg Config) *Set { return &Set{cfg: cfg} }
 
-// QueuedBytes is what waits for slow stream faces.
-func (s *Set) QueuedBytes() int { return s.budget.Used() }
+// QueuedBytes is what is held for slow peers.
+func (s *Set) QueuedBytes() int { return s.cfg.Faces.Queues().Used() }
 
 // Close closes the listeners. The tasks must have been stopped.
 func (s *Set) Close() (err error) {
@@ -69,13 +70,38 @@ func closeAll(closers []io.Closer) (err error) {
 	return err
 }
 
-// faceReceiver feeds a batch from a socket that serves one face.
+// batcher borrows a batch for each read.
+type batcher struct {
+	faces *face.Table
+	held  *face.Batch
+}
+
+func (b *batcher) batch() *face.Batch {
+	if b.held == nil {
+		b.held = b.faces.BorrowBatch()
+	}
+	return b.held
+}
+
+func (b *batcher) Flush() {
+	if b.held != nil {
+		b.held.Flush()
+		b.faces.ReturnBatch(b.held)
+		b.held = nil
+	}
+}
+
+// faceReceiver takes the frames of a socket that serves one face.
 type faceReceiver struct {
-	*face.Batch
+	batcher
 	fc *face.Face
 }
 
-func (r faceReceiver) Frame(from transport.Peer, wire []byte) { r.Receive(r.fc, from, wire) }
+func (s *Set) receiverFor(fc *face.Face) *faceReceiver {
+	return &faceReceiver{batcher{faces: s.cfg.Faces}, fc}
+}
+
+func (r *faceReceiver) Frame(from transport.Peer, wire []byte) { r.batch().Receive(r.fc, from, wire) }
 
 // channel is a listener.
 type channel struct {
@@ -88,6 +114,10 @@ type channel struct {
 	sockets     []transport.Socket
 	reassembler *link.Reassembler
 	mtu, maxMTU int
+	// A dialOnly channel serves only the faces that this router opens.
+	dialOnly bool
+	// index is that of an Ethernet channel's interface.
+	index int
 }
 
 // addChannel enters a listener and starts its goroutines, or closes it.
@@ -102,6 +132,19 @@ func (s *Set) addChannel(ch *channel, serve ...func()) error {
 		s.cfg.Tasks.Go(work)
 	}
 	return nil
+}
+
+// removeChannel closes a datagram channel and its faces.
+func (s *Set) removeChannel(ch *channel, why string) {
+	s.mu.Lock()
+	s.channels = slices.DeleteFunc(s.channels, func(other *channel) bool { return other == ch })
+	s.mu.Unlock()
+	_ = closeAll(ch.closers) // they may be closed already
+	for _, fc := range s.cfg.Faces.List() {
+		if fc.Spec().Reassembler == ch.reassembler {
+			fc.Close(why)
+		}
+	}
 }
 
 func (s *Set) findChannel(suits func(*channel) bool) *channel {
@@ -188,7 +231,7 @@ func addrPortOf(addr net.Addr) netip.AddrPort { return transport.Unmap(addr.(*ne
 const acceptPause = 100 * time.Millisecond
 
 func (s *Set) accept(l net.Listener, handle func(net.Conn)) {
-	for {
+	for lastFailure := (time.Time{}); ; {
 		conn, err := l.Accept()
 		if err == nil {
 			handle(conn)
@@ -197,7 +240,11 @@ func (s *Set) accept(l net.Listener, handle func(net.Conn)) {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		s.cfg.Logger.Warn("cannot accept a connection", "listener", l.Addr(), "error", err)
+		if time.Since(lastFailure) > time.Minute {
+			s.cfg.Logger.Warn("cannot accept connections", "listener", l.Addr(), "error", err,
+				"remedy", "raise the limit on open files (LimitNOFILE, ulimit -n)")
+		}
+		lastFailure = time.Now()
 		select {
 		case <-s.cfg.Tasks.Context().Done():
 			return
@@ -215,15 +262,17 @@ func (s *Set) acceptTCP(conn net.Conn) {
 	s.acceptStream(conn, s.tcpSpec(addrPortOf(conn.RemoteAddr()), addrPortOf(conn.LocalAddr())))
 }
 
-func (s *Set) acceptStream(conn net.Conn, spec face.Spec) {
-	stream, err := transport.NewStream(conn, &s.budget)
+// acceptStream returns the connection's face, or nil if it was refused.
+func (s *Set) acceptStream(conn net.Conn, spec face.Spec) *face.Face {
+	stream, err := transport.NewStream(conn, s.cfg.Faces.Queues())
 	if err != nil {
-		return
+		return nil
 	}
 	fc, err := s.cfg.Faces.Add(spec, s.peerOptions(), stream)
 	if err != nil {
 		stream.Close()
-		return
+		return nil
 	}
 	s.cfg.Tasks.Go(func() { s.runStream(fc, stream) })
+	return fc
 }

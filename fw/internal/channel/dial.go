@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/tierfwd/tierfwd/fw/internal/face"
+	"github.com/tierfwd/tierfwd/fw/internal/transport"
 )
 
 // ErrBadURI marks a URI that cannot be read.
@@ -99,7 +100,7 @@ func resolve(ctx context.Context, network, host string) (netip.Addr, error) {
 		if ip = ip.Unmap(); network != "ip" && network != schemeOf("ip", ip) {
 			return ip, fmt.Errorf("%w: %s is of the other IP version", ErrBadURI, ip)
 		}
-		return ip, nil
+		return transport.CanonicalZone(ip), nil
 	}
 	ips, err := net.DefaultResolver.LookupNetIP(ctx, network, host)
 	if err != nil {

@@ -23,7 +23,7 @@ const (
 
 func (s *Set) tcpSpec(remote, own netip.AddrPort) face.Spec {
 	return face.Spec{
-		Key: tcpKey(remote), URI: ipURI("tcp", remote), LocalURI: ipURI("tcp", own), Local: remote.Addr().IsLoopback(),
+		Key: tcpKey(remote), URI: ipURI("tcp", remote), LocalURI: ipURI("tcp", own), Local: remote.Addr().IsLoopback() && !s.cfg.TCPRemote,
 		Greeting: func() []byte { return s.greeting(remote.Addr()) },
 	}
 }
@@ -73,15 +73,14 @@ func (s *Set) connect(ctx context.Context, remote netip.AddrPort) (*transport.St
 	if err != nil {
 		return nil, netip.AddrPort{}, err
 	}
-	stream, err := transport.NewStream(conn, &s.budget)
+	stream, err := transport.NewStream(conn, s.cfg.Faces.Queues())
 	return stream, addrPortOf(conn.LocalAddr()), err
 }
 
 // runStream reads a Unix or TCP face for as long as it lives.
 func (s *Set) runStream(fc *face.Face, stream *transport.Stream) {
-	b := s.cfg.Faces.NewBatch()
 	for stream != nil {
-		why := s.ended(stream.Receive(&streamReceiver{Batch: b, fc: fc, faces: s.cfg.Faces}))
+		why := s.ended(stream.Receive(&streamReceiver{faceReceiver: *s.receiverFor(fc)}))
 		if fc.Closed() || fc.Options().Persistency != face.Permanent {
 			fc.Close(why)
 			return
@@ -139,9 +138,7 @@ func (s *Set) greeting(remote netip.Addr) []byte {
 
 // streamReceiver feeds a batch from a Unix or TCP connection.
 type streamReceiver struct {
-	*face.Batch
-	fc    *face.Face
-	faces *face.Table
+	faceReceiver
 	// claimed is the listener that the peer has introduced itself with, and
 	// neighbor is our face to it.
 	claimed  netip.AddrPort
@@ -154,9 +151,10 @@ func (r *streamReceiver) Frame(from transport.Peer, wire []byte) {
 	if r.claimed.IsValid() {
 		in = r.sender()
 	}
-	r.Receive(in, from, wire)
-	if r.ListenPort() != 0 && r.fc.Spec().Key.Scheme == "tcp" {
-		r.claimed = netip.AddrPortFrom(r.fc.Spec().Key.Peer.IP.Addr(), r.ListenPort())
+	b := r.batch()
+	b.Receive(in, from, wire)
+	if b.ListenPort() != 0 && r.fc.Spec().Key.Scheme == "tcp" {
+		r.claimed = netip.AddrPortFrom(r.fc.Spec().Key.Peer.IP.Addr(), b.ListenPort())
 		r.sender()
 	}
 }

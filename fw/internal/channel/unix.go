@@ -38,7 +38,10 @@ func (s *Set) ListenUnix(path string, o UnixOptions) error {
 	ch := &channel{scheme: "unix", uri: "unix://" + path, closers: []io.Closer{l}}
 	return s.addChannel(ch, func() {
 		s.accept(l, func(conn net.Conn) {
-			s.acceptStream(conn, face.Spec{URI: descriptorURI(conn), LocalURI: ch.uri, Local: true})
+			full := s.cfg.Faces.Room() <= 0
+			if fc := s.acceptStream(conn, face.Spec{URI: descriptorURI(conn), LocalURI: ch.uri, Local: true, PastLimit: true}); fc != nil && full {
+				s.holdInReserve(fc)
+			}
 		})
 	})
 }

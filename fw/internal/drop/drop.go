@@ -26,6 +26,10 @@ const (
 	FaceLimit
 	Reassembly
 	LinkLoss
+	LinkRepeat
+	SendError
+	SocketOverflow
+	UnknownPeer
 	Reasons
 )
 
@@ -35,5 +39,6 @@ func (r Reason) String() string {
 		Loop: "loop", PITFull: "pit_full", NoRoute: "no_route", Unsolicited: "unsolicited_data",
 		StrayNack: "unsolicited_nack", QueueFull: "queue_full", FaceDown: "face_down",
 		FaceLimit: "face_limit", Reassembly: "reassembly", LinkLoss: "link_loss",
+		LinkRepeat: "link_duplicate", SendError: "send_error", SocketOverflow: "socket_overflow", UnknownPeer: "unknown_peer",
 	}[r]
 }

@@ -95,6 +95,7 @@ func (b *Batch) Receive(in *Face, from transport.Peer, wire []byte) {
 		return
 	}
 	if r := in.reliability.Load(); r != nil && r.Receive(b.Wall, frame) {
+		b.Drop(drop.LinkRepeat, 1)
 		return
 	}
 	if len(frame.Fragment) == 0 || frame.Numbered && !b.reassemble(in, from, frame) {

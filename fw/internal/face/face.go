@@ -3,6 +3,7 @@ package face
 import (
 	"context"
 	"math/rand/v2"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -26,6 +27,8 @@ type Spec struct {
 	ReservedID    uint64
 	Key           Key
 	URI, LocalURI string
+	// PastLimit lets the face into a full table.
+	PastLimit bool
 	// Local faces lead to applications on this host.
 	Local    bool
 	LinkType LinkType
@@ -56,6 +59,7 @@ type Face struct {
 	heard       atomic.Int64 // a time.Duration since the start, as are the next two
 	sampled     atomic.Int64
 	probed      atomic.Int64
+	failed      atomic.Int64 // when a send last failed, in Unix nanoseconds
 	pitCharge   atomic.Int64
 	traffic     trafficCounters
 	gauges      Gauges
@@ -107,6 +111,15 @@ func (face *Face) IdleLeft(now time.Time) (left time.Duration, expires bool) {
 	return face.table.cfg.IdleTimeout - idle, face.spec.MaxMTU > 0 && face.options.Load().Persistency == OnDemand
 }
 
+// SetSource makes a UDP face send from one of this host's addresses.
+func (face *Face) SetSource(addr netip.Addr) {
+	if conn := face.conn.Load(); conn != nil {
+		if setter, ok := (*conn).(transport.SourceSetter); ok {
+			setter.SetSource(addr)
+		}
+	}
+}
+
 // Update lets change edit the options, and applies all of the result or, with an
 // *OptionError, none of it.
 func (face *Face) Update(change func(*Options)) error {
@@ -131,7 +144,7 @@ func (face *Face) applyOptions(old Options) {
 	o := face.options.Load()
 	switch {
 	case o.Reliability && !old.Reliability:
-		r := link.NewReliability(rand.Uint64() >> 1)
+		r := link.NewReliability(rand.Uint64()>>1, &face.table.queues)
 		face.reliability.Store(r)
 		face.table.cfg.Tasks.Go(func() { face.runReliability(r) })
 	case !o.Reliability:
@@ -169,12 +182,12 @@ func (face *Face) Close(why string) {
 
 // Inject handles frames as if they had come in on the face.
 func (face *Face) Inject(frames ...[]byte) {
-	b := face.table.batches.Get().(*Batch)
+	b := face.table.BorrowBatch()
 	for _, wire := range frames {
 		b.Receive(face, transport.Peer{}, wire)
 	}
 	b.Flush()
-	face.table.batches.Put(b)
+	face.table.ReturnBatch(b)
 }
 
 // Send transmits a packet past the pipelines.
@@ -182,9 +195,9 @@ func (face *Face) Send(packet []byte) {
 	if len(packet) == 0 {
 		return
 	}
-	b := face.table.batches.Get().(*Batch)
+	b := face.table.BorrowBatch()
 	b.Begin()
 	b.Send(face, b.Header(), packet)
 	b.Flush()
-	face.table.batches.Put(b)
+	face.table.ReturnBatch(b)
 }

@@ -1,7 +1,10 @@
 package face
 
 import (
+	"errors"
+	"net"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/tierfwd/tierfwd/fw/internal/drop"
@@ -125,12 +128,35 @@ func (box *outbox) transmit(wall time.Time, now time.Duration) {
 		drops[drop.FaceDown].Add(uint64(len(box.frames)))
 	} else {
 		face.sampleQueue(*conn, wall, now)
-		if dropped := (*conn).Send(box.frames); dropped > 0 {
-			drops[drop.QueueFull].Add(uint64(dropped))
+		if dropped, cause := (*conn).Send(box.frames); dropped > 0 {
+			drops[face.sendFailed(cause, wall)].Add(uint64(dropped))
 		}
 	}
 	clear(box.frames)
 	box.face, box.frames = nil, box.frames[:0]
+}
+
+// quietAfterFailure is how long a face must go without a failed send before the
+// next one is logged.
+const quietAfterFailure = time.Minute
+
+// sendFailed gives the reason for frames that a connection dropped, and logs a
+// cause that lies with the host. Peers cannot fill the log with faces of their own.
+func (face *Face) sendFailed(cause error, now time.Time) drop.Reason {
+	switch {
+	case cause == nil:
+		return drop.QueueFull
+	case errors.Is(cause, net.ErrClosed):
+		return drop.FaceDown
+	}
+	if last := face.failed.Swap(now.UnixNano()); time.Duration(now.UnixNano()-last) > quietAfterFailure && face.Options().Persistency != OnDemand {
+		remedy := "check this host's addresses, routes and firewall; the face recovers by itself"
+		if errors.Is(cause, syscall.EMSGSIZE) {
+			remedy = "lower the face's MTU to that of the interface"
+		}
+		face.table.cfg.Logger.Warn("the host refuses to send on a face", "face", face.id, "uri", face.spec.URI, "error", cause, "remedy", remedy)
+	}
+	return drop.SendError
 }
 
 // queueSampleInterval spaces the system calls that read a socket's queue.
@@ -162,6 +188,7 @@ func (face *Face) sendFrames(frames ...[]byte) {
 func (face *Face) runReliability(r *link.Reliability) {
 	ticker := time.NewTicker(link.PollInterval)
 	defer ticker.Stop()
+	defer r.Close()
 	for face.reliability.Load() == r {
 		select {
 		case <-face.ctx.Done():

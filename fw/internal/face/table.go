@@ -50,12 +50,14 @@ const (
 
 // Config sets up a Table.
 type Config struct {
-	Logger      *slog.Logger
-	Started     time.Time
-	MaxFaces    int
-	IdleTimeout time.Duration
-	Drops       *drop.Counters
-	Tasks       *task.Group
+	Logger   *slog.Logger
+	Started  time.Time
+	MaxFaces int
+	// FaceQueue and TotalQueue are as in fw.Config.
+	FaceQueue, TotalQueue int
+	IdleTimeout           time.Duration
+	Drops                 *drop.Counters
+	Tasks                 *task.Group
 	// NewBatch returns a batch that leads to the pipelines.
 	NewBatch func() *Batch
 	// OnClose runs when a face has closed, before it leaves the table.
@@ -67,7 +69,8 @@ type watcher func(Event, *Face)
 // Table holds the faces. Its methods may run concurrently.
 type Table struct {
 	cfg     Config
-	batches sync.Pool // for packets that no reading goroutine carries
+	batches sync.Pool
+	queues  transport.Budget
 
 	// changing orders additions, removals and their events. It comes before mu.
 	changing sync.Mutex
@@ -88,6 +91,7 @@ type Table struct {
 // NewTable returns a table with the two faces that NFD always has.
 func NewTable(cfg Config) *Table {
 	t := &Table{cfg: cfg, nextID: FirstID, byID: make(map[uint64]*Face), byKey: make(map[Key]*Face)}
+	t.queues.PerConn, t.queues.Total = cfg.FaceQueue, cfg.TotalQueue
 	t.batches.New = func() any { return cfg.NewBatch() }
 	t.siblings.Store(new([]*Face))
 	for id, uri := range map[uint64]string{StoreID: "contentstore://", NullID: "null://"} {
@@ -132,7 +136,7 @@ func (t *Table) enter(face *Face, byRemotePeer bool) (*Face, error) {
 	case other != nil:
 		return other, fmt.Errorf("%s: %w", face.spec.URI, ErrExists)
 	case face.id != 0 && t.byID[face.id] == nil:
-	case len(t.byID) >= limit:
+	case len(t.byID) >= limit && !face.spec.PastLimit:
 		t.cfg.Drops[drop.FaceLimit].Add(1)
 		return nil, fmt.Errorf("%w: %d faces", ErrLimit, limit)
 	default:
@@ -208,8 +212,23 @@ func (t *Table) Watch(watch func(Event, *Face)) (stop func()) {
 	}
 }
 
-// NewBatch returns the batch for a goroutine that reads.
-func (t *Table) NewBatch() *Batch { return t.cfg.NewBatch() }
+// BorrowBatch returns a batch for the frames of one read. Faces share batches, so
+// that their memory grows with the cores at work and not with the faces.
+func (t *Table) BorrowBatch() *Batch { return t.batches.Get().(*Batch) }
+
+// ReturnBatch takes back a batch that has been flushed.
+func (t *Table) ReturnBatch(b *Batch) { t.batches.Put(b) }
+
+// Queues is the budget for what waits for slow peers.
+func (t *Table) Queues() *transport.Budget { return &t.queues }
+
+// Room is how many more faces the table takes. Faces let in past the limit make
+// it negative.
+func (t *Table) Room() int {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.cfg.MaxFaces - len(t.byID)
+}
 
 // Get returns the face with this ID, or nil.
 func (t *Table) Get(id uint64) *Face {

@@ -105,7 +105,7 @@ func TestMarksComeEverSoonerWhileTheQueueStaysLong(t *testing.T) {
 func exchange(t *testing.T, count int, loss float64) (arrivals []int, lost int) {
 	const mtu = 200
 	random, now := rand.New(rand.NewPCG(1, 2)), time.Now()
-	sender, receiver := NewReliability(7), NewReliability(9)
+	sender, receiver := NewReliability(7, smallBudget()), NewReliability(9, smallBudget())
 	arrivals = make([]int, count)
 	deliver := func(to *Reliability, wires ...[]byte) {
 		for _, wire := range wires {
@@ -141,5 +141,46 @@ func TestReliabilityDeliversEachFrameOnceOverALossyLink(t *testing.T) {
 func TestReliabilityGivesUpOnADeadLink(t *testing.T) {
 	if _, lost := exchange(t, 3000, 1); lost != 3000 {
 		t.Fatalf("%d of 3000 frames were given up", lost)
+	}
+}
+
+func smallBudget() *transport.Budget { return &transport.Budget{PerConn: 50_000, Total: 100_000} }
+
+func TestOnlyARetransmissionIsARepeat(t *testing.T) {
+	const first = 1<<64 - 1 // as NFD numbers its frames
+	r, now := NewReliability(1, smallBudget()), time.Now()
+	for _, step := range []struct {
+		what    string
+		wait    time.Duration
+		tx      uint64
+		payload string
+		repeat  bool
+	}{
+		{"the first frame", 0, first, "a", false},
+		{"its retransmission", time.Second, 3, "a", true},
+		{"the same frame after a restart", time.Second, first, "a", false},
+		{"another frame after a restart", 0, 0, "b", false},
+		{"that frame much later", recentTime, 1, "b", false},
+	} {
+		now = now.Add(step.wait)
+		f := lp.Frame{Link: lp.Link{HasSequence: true, Sequence: first, HasTxSequence: true, TxSequence: step.tx}, Fragment: []byte(step.payload)}
+		if got := r.Receive(now, &f); got != step.repeat {
+			t.Errorf("%s: repeat is %v", step.what, got)
+		}
+	}
+}
+
+func TestUnacknowledgedFramesStayWithinTheBudget(t *testing.T) {
+	budget := smallBudget()
+	r, now := NewReliability(1, budget), time.Now()
+	for range 1000 {
+		r.Send(now, &lp.Frame{Fragment: make([]byte, 1000)}, 1500)
+	}
+	if _, lost := r.Poll(now, 1500); budget.Used() > budget.PerConn+1500 || budget.Used() < budget.PerConn/2 || lost < 950 {
+		t.Errorf("%d bytes are held, and %d frames were given up", budget.Used(), lost)
+	}
+	r.Close()
+	if r.Send(now, &lp.Frame{Fragment: make([]byte, 1000)}, 1500); budget.Used() != 0 {
+		t.Errorf("%d bytes are held after the close", budget.Used())
 	}
 }

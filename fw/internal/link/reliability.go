@@ -1,24 +1,30 @@
 package link
 
 import (
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/zeebo/xxh3"
+
+	"github.com/tierfwd/tierfwd/fw/internal/transport"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 )
 
 const (
 	// PollInterval is how often Poll is due, and so the longest that an
 	// acknowledgement waits for a frame to ride on.
-	PollInterval = 5 * time.Millisecond
-	// MaxUnacked bounds the frames kept for retransmission. One more displaces
-	// the oldest.
-	MaxUnacked         = 1024
+	PollInterval       = 5 * time.Millisecond
 	maxPendingAcks     = 4096
 	maxRetransmissions = 3
 	// A frame is lost once this many later ones are acknowledged.
 	lossThreshold = 3
-	recentSize    = 4096
+	// frameOverhead is what the window spends on a frame beside its bytes.
+	frameOverhead = 96
+	// A frame is known as a repeat while it is among the last recentFrames, and
+	// for at most recentTime.
+	recentFrames = 4096
+	recentTime   = 5 * time.Second
 
 	initialRTO = time.Second
 	minRTO     = 200 * time.Millisecond
@@ -26,28 +32,68 @@ const (
 )
 
 type unacked struct {
-	wire      []byte // nil once acknowledged
-	sent      time.Time
-	retries   int
-	laterAcks int
+	wire    []byte // nil once acknowledged
+	sent    time.Time
+	retries int
+}
+
+// received identifies a frame that has come. Its sequence number alone does not:
+// NFD starts from the same one each time.
+type received struct {
+	digest     uint64 // of the sequence number and the payload
+	txSequence uint64
+	at         int64 // in Unix nanoseconds
 }
 
 // Reliability acknowledges and retransmits the frames of one face. Its methods
 // may run concurrently.
 type Reliability struct {
+	budget *transport.Budget
+
 	mu sync.Mutex
 	// window[i] has transmit sequence number base+i.
-	window       []unacked
-	base         uint64
+	window  []unacked
+	base    uint64
+	charged int // to the budget, for the window
+	closed  bool
+	// highest holds the highest numbers acknowledged, in rising order.
+	highest      [lossThreshold]uint64
 	acks         []uint64
-	recent       [recentSize]uint64 // received sequence numbers plus one, by their low bits
+	recent       [recentFrames]received // by the low bits of the sequence number
 	srtt, rttVar time.Duration
 	lost         int
 }
 
-// NewReliability numbers transmissions from first. A random start keeps a peer
-// from mistaking frames after a restart for old ones.
-func NewReliability(first uint64) *Reliability { return &Reliability{base: first} }
+// NewReliability numbers transmissions from first, which must be below 2^63. A
+// random start keeps a peer from mistaking frames after a restart for old ones.
+// When the frames kept for retransmission pass the budget, the oldest are given up.
+func NewReliability(first uint64, budget *transport.Budget) *Reliability {
+	return &Reliability{base: first, budget: budget}
+}
+
+// Close gives the budget back. Frames sent afterwards are not kept.
+func (r *Reliability) Close() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.charge(-r.charged)
+	r.base += uint64(len(r.window))
+	r.window, r.closed = nil, true
+}
+
+func (r *Reliability) charge(bytes int) {
+	r.charged += bytes
+	r.budget.Charge(bytes)
+}
+
+// forget drops frame i, and then those at the window's start that are done.
+func (r *Reliability) forget(i int) {
+	r.charge(-cap(r.window[i].wire))
+	r.window[i].wire = nil
+	for len(r.window) > 0 && r.window[0].wire == nil {
+		r.window, r.base = r.window[1:], r.base+1
+		r.charge(-frameOverhead)
+	}
+}
 
 // Send numbers a frame that already has room for a TxSequence, fills what is
 // left of the MTU with acknowledgements, and returns it encoded.
@@ -58,17 +104,21 @@ func (r *Reliability) Send(now time.Time, f *lp.Frame, mtu int) []byte {
 }
 
 func (r *Reliability) transmit(now time.Time, f lp.Frame, mtu, retries int) []byte {
-	if len(r.window) >= MaxUnacked {
+	for len(r.window) > 0 && !r.budget.Allows(r.charged+len(f.Fragment)) {
 		r.lost++
-		r.window[0].wire = nil
-		r.trim()
+		r.forget(0)
 	}
 	f.HasTxSequence, f.TxSequence, f.Acks = true, r.base+uint64(len(r.window)), nil
 	var buf [128]byte
 	size := len(f.AppendHead(buf[:0])) + len(f.Fragment)
 	f.Acks = r.takeAcks(mtu - size)
 	wire := f.Append(make([]byte, 0, size+len(f.Acks)+2))
+	if r.closed {
+		r.base++
+		return wire
+	}
 	r.window = append(r.window, unacked{wire: wire, sent: now, retries: retries})
+	r.charge(cap(wire) + frameOverhead)
 	return wire
 }
 
@@ -96,10 +146,14 @@ func (r *Reliability) Receive(now time.Time, f *lp.Frame) (repeat bool) {
 	if len(r.acks) < maxPendingAcks {
 		r.acks = append(r.acks, f.TxSequence)
 	}
-	if f.HasSequence {
-		slot := &r.recent[f.Sequence%recentSize]
-		repeat, *slot = *slot == f.Sequence+1, f.Sequence+1
+	if !f.HasSequence {
+		return false
 	}
+	// A retransmission has the same payload under a later transmit number.
+	slot := &r.recent[f.Sequence%recentFrames]
+	this := received{xxh3.HashSeed(f.Fragment, f.Sequence), f.TxSequence, now.UnixNano()}
+	repeat = slot.digest == this.digest && int64(this.txSequence-slot.txSequence) > 0 && time.Duration(this.at-slot.at).Abs() < recentTime
+	*slot = this
 	return repeat
 }
 
@@ -112,17 +166,9 @@ func (r *Reliability) acknowledge(now time.Time, i int) {
 	r.rttVar += ((r.srtt - rtt).Abs() - r.rttVar) / 4
 	r.srtt += (rtt - r.srtt) / 8
 
-	r.window[i].wire = nil
-	for earlier := range r.window[:i] {
-		r.window[earlier].laterAcks++
-	}
-	r.trim()
-}
-
-func (r *Reliability) trim() {
-	for len(r.window) > 0 && r.window[0].wire == nil {
-		r.window, r.base = r.window[1:], r.base+1
-	}
+	r.highest[0] = max(r.highest[0], r.base+uint64(i))
+	slices.Sort(r.highest[:])
+	r.forget(i)
 }
 
 // Poll returns the frames to send now: retransmissions, and acknowledgements
@@ -135,10 +181,9 @@ func (r *Reliability) Poll(now time.Time, mtu int) (frames [][]byte, lost int) {
 		rto = min(max(r.srtt+4*r.rttVar, minRTO), maxRTO)
 	}
 	// Age and later acknowledgements both fall along the window.
-	for len(r.window) > 0 && (r.window[0].laterAcks >= lossThreshold || now.Sub(r.window[0].sent) >= rto) {
+	for len(r.window) > 0 && (r.base < r.highest[0] || now.Sub(r.window[0].sent) >= rto) {
 		u := r.window[0]
-		r.window[0].wire = nil
-		r.trim()
+		r.forget(0)
 		var f lp.Frame
 		if u.retries == maxRetransmissions || f.Decode(u.wire) != nil {
 			r.lost++

@@ -12,6 +12,6 @@ import (
 type Ethernet struct{ Socket }
 
 // OpenEthernet always fails.
-func OpenEthernet(*net.Interface, [6]byte) (*Ethernet, error) {
+func OpenEthernet(*net.Interface, [6]byte, DatagramOptions) (*Ethernet, error) {
 	return nil, fmt.Errorf("%w: Ethernet faces need Linux", errors.ErrUnsupported)
 }

@@ -1,10 +1,12 @@
 package transport
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"sync"
 	"syscall"
 
@@ -15,11 +17,18 @@ import (
 // ErrFraming reports a stream that was closed for a malformed or oversized frame.
 var ErrFraming = errors.New("bad frame")
 
-const (
-	// A read buffer starts small, so that idle clients cost little, and doubles
-	// whenever a read fills it.
-	minReadBuffer = 2 * ndn.MaxPacketSize
-	maxReadBuffer = 16 * minReadBuffer
+// Reads and send queues borrow their memory, so that an idle stream holds none
+// but the start of a frame.
+type (
+	readBuffer [32 * ndn.MaxPacketSize]byte
+	chunk      [16 << 10]byte
+)
+
+const chunkSize = len(chunk{})
+
+var (
+	readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
+	chunks      = sync.Pool{New: func() any { return new(chunk) }}
 )
 
 // Stream is a Unix or TCP connection.
@@ -30,8 +39,8 @@ type Stream struct {
 
 	mu      sync.Mutex
 	writer  vectorWriter
-	queue   []byte // what the socket would not take; drain sends it
-	queued  int    // queue, plus the part that drain is writing
+	queue   [][]byte // chunks of what the socket would not take; drain sends them
+	queued  int      // the bytes in queue, and in the chunks that drain is writing
 	drained sync.WaitGroup
 	closed  bool
 }
@@ -44,25 +53,55 @@ func NewStream(conn net.Conn, budget *Budget) (*Stream, error) {
 		return nil, err
 	}
 	if c, ok := conn.(*net.UnixConn); ok { // TCP sizes its own buffer
-		_ = c.SetWriteBuffer(socketBuffer) // a smaller buffer only costs speed
+		_ = c.SetWriteBuffer(SendBuffer) // a smaller buffer only costs speed
 	}
 	return &Stream{conn: conn, raw: raw, budget: budget}, nil
+}
+
+// streamReader holds the arguments of its callback, which therefore needs no
+// allocation per call.
+type streamReader struct {
+	turn
+	partial []byte // the start of a frame, from the read before
+	buf     *readBuffer
+	size    int
+	err     error
+}
+
+// read fills a borrowed buffer, or reports false if the socket is empty.
+func (r *streamReader) read(fd uintptr) bool {
+	r.buf = readBuffers.Get().(*readBuffer)
+	n, err := readSocket(fd, r.buf[len(r.partial):])
+	switch {
+	case errors.Is(err, syscall.EAGAIN):
+		r.waited()
+	case err != nil:
+		r.err = err
+	case n == 0:
+		r.err = io.EOF
+	default:
+		r.size = copy(r.buf[:], r.partial) + n
+		return true
+	}
+	readBuffers.Put(r.buf)
+	r.buf = nil
+	return r.err != nil
 }
 
 // Receive reads until the stream ends, and returns why it did.
 func (s *Stream) Receive(r Receiver) error {
 	var reader streamReader
-	buf, held := make([]byte, minReadBuffer), 0
-	for {
-		n, err := reader.read(s.raw, buf[held:])
-		if err != nil {
+	callback := reader.read
+	for first := true; ; first = false {
+		if err := cmp.Or(s.raw.Read(callback), reader.err); err != nil {
 			return err
 		}
-		if n == 0 {
-			return io.EOF
+		data := reader.buf[:reader.size]
+		// Another protocol could carry commands: any web page can POST to loopback.
+		if first && data[0] != ndn.TypeInterest && data[0] != ndn.TypeData && data[0] != lp.TypePacket {
+			return fmt.Errorf("%w: the stream does not start with an NDN packet", ErrFraming)
 		}
-		data := buf[:held+n]
-		full := len(data) == len(buf)
+		var err error
 		for len(data) > 0 {
 			var frame []byte
 			if _, frame, err = lp.SplitFrame(data, false); frame == nil {
@@ -75,20 +114,19 @@ func (s *Stream) Receive(r Receiver) error {
 		if err != nil {
 			return fmt.Errorf("%w: %w", ErrFraming, err)
 		}
-		if full && len(buf) < maxReadBuffer {
-			buf = make([]byte, 2*len(buf))
-		}
-		held = copy(buf, data)
+		reader.partial = append(reader.partial[:0], data...)
+		readBuffers.Put(reader.buf)
+		reader.buf = nil
 		reader.pass()
 	}
 }
 
 // Send implements Conn.
-func (s *Stream) Send(frames []Frame) (dropped int) {
+func (s *Stream) Send(frames []Frame) (dropped int, cause error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
-		return len(frames)
+		return len(frames), net.ErrClosed
 	}
 	written, idle := 0, s.queued == 0
 	if idle {
@@ -100,42 +138,54 @@ func (s *Stream) Send(frames []Frame) (dropped int) {
 			continue
 		}
 		// The rest of a frame that is partly written must follow, budget or not.
-		rest := f.Len() - written
-		if written == 0 && !s.budget.allows(s.queued+rest) {
+		if written == 0 && !s.budget.Allows(s.queued+f.Len()) {
 			dropped++
 			continue
 		}
 		head := min(written, len(f.Head))
-		s.queue = Frame{f.Head[head:], f.Body[written-head:]}.Append(s.queue)
-		s.account(rest)
+		s.enqueue(f.Head[head:])
+		s.enqueue(f.Body[written-head:])
 		written = 0
 	}
 	if idle && s.queued > 0 {
 		s.drained.Go(s.drain)
 	}
-	return dropped
+	return dropped, nil
 }
 
-func (s *Stream) account(bytes int) {
-	s.queued += bytes
-	s.budget.used.Add(int64(bytes))
+func (s *Stream) enqueue(bytes []byte) {
+	s.queued += len(bytes)
+	for len(bytes) > 0 {
+		if len(s.queue) == 0 || len(s.queue[len(s.queue)-1]) == chunkSize {
+			s.queue = append(s.queue, chunks.Get().(*chunk)[:0])
+			s.budget.Charge(chunkSize)
+		}
+		last := &s.queue[len(s.queue)-1]
+		n := min(len(bytes), chunkSize-len(*last))
+		*last, bytes = append(*last, bytes[:n]...), bytes[n:]
+	}
 }
 
 // drain runs while the queue is not empty, and is then the only writer.
 func (s *Stream) drain() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var spare []byte
-	for s.queued > 0 {
-		chunk := s.queue
-		s.queue = spare[:0]
+	var taken, unsent [32][]byte
+	for len(s.queue) > 0 {
+		n := copy(taken[:], s.queue)
+		s.queue = slices.Delete(s.queue, 0, n)
 		s.mu.Unlock()
-		if _, err := s.conn.Write(chunk); err != nil {
+		unsent = taken // WriteTo consumes its list
+		if _, err := new(net.Buffers(unsent[:n])).WriteTo(s.conn); err != nil {
 			s.conn.Close() // Receive reports it
 		}
 		s.mu.Lock()
-		s.account(-len(chunk))
-		spare = chunk
+		for _, c := range taken[:n] {
+			s.queued -= len(c)
+			chunks.Put((*chunk)(c[:chunkSize]))
+		}
+		clear(taken[:])
+		s.budget.Charge(-n * chunkSize)
 	}
 	s.queue = nil
 }

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"sync"
 	"syscall"
 	"unsafe"
 
@@ -32,10 +33,12 @@ func appendVector(list []unix.Iovec, b []byte) []unix.Iovec {
 	return append(list, v)
 }
 
+var vectorLists = sync.Pool{New: func() any { return new([maxVectors]unix.Iovec) }}
+
 // vectorWriter holds the arguments of its callback, which therefore needs no
 // allocation per call.
 type vectorWriter struct {
-	vectors  []unix.Iovec
+	frames   []Frame
 	written  int
 	callback func(fd uintptr) bool
 }
@@ -45,67 +48,41 @@ func (w *vectorWriter) write(raw syscall.RawConn, frames []Frame) int {
 	if w.callback == nil {
 		w.callback = w.writev
 	}
-	for _, f := range frames {
-		w.vectors = appendVector(appendVector(w.vectors, f.Head), f.Body)
-	}
-	w.written = 0
+	w.frames, w.written = frames, 0
 	_ = raw.Write(w.callback) // what was not written is queued, and fails there
-	clear(w.vectors)
-	w.vectors = w.vectors[:0]
+	w.frames = nil
 	return w.written
 }
 
 func (w *vectorWriter) writev(fd uintptr) bool {
-	for rest := w.vectors; len(rest) > 0; {
-		part := rest[:min(len(rest), maxVectors)]
-		rest = rest[len(part):]
-		msg := unix.Msghdr{Iov: &part[0]}
-		msg.SetIovlen(len(part))
+	list := vectorLists.Get().(*[maxVectors]unix.Iovec)
+	defer vectorLists.Put(list)
+	for len(w.frames) > 0 {
+		vectors, size := list[:0], 0
+		for ; len(w.frames) > 0 && len(vectors)+2 <= maxVectors; w.frames = w.frames[1:] {
+			f := &w.frames[0]
+			vectors, size = appendVector(appendVector(vectors, f.Head), f.Body), size+f.Len()
+		}
+		msg := unix.Msghdr{Iov: &list[0]}
+		msg.SetIovlen(len(vectors))
 		n, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, fd, uintptr(unsafe.Pointer(&msg)), unix.MSG_NOSIGNAL)
+		clear(vectors)
 		if errno != 0 {
 			break
 		}
-		w.written += int(n)
-		for _, v := range part {
-			n -= uintptr(v.Len)
-		}
-		if n != 0 {
+		if w.written += int(n); int(n) < size {
 			break
 		}
 	}
 	return true
 }
 
-// streamReader holds the arguments of its callback, as vectorWriter does.
-type streamReader struct {
-	turn
-	buf      []byte
-	n        uintptr
-	errno    syscall.Errno
-	callback func(fd uintptr) bool
-}
-
-// read waits for bytes, and returns 0 at the end of the stream.
-func (r *streamReader) read(raw syscall.RawConn, buf []byte) (int, error) {
-	if r.callback == nil {
-		r.callback = r.recv
+func readSocket(fd uintptr, buf []byte) (int, error) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)), 0, 0, 0)
+	if errno != 0 {
+		return 0, errno
 	}
-	r.buf = buf
-	if err := raw.Read(r.callback); err != nil {
-		return 0, err
-	}
-	if r.errno != 0 {
-		return 0, r.errno
-	}
-	return int(r.n), nil
-}
-
-func (r *streamReader) recv(fd uintptr) bool {
-	r.n, _, r.errno = unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&r.buf[0])), uintptr(len(r.buf)), 0, 0, 0)
-	if r.errno == unix.EAGAIN {
-		r.waited()
-	}
-	return r.errno != unix.EAGAIN
+	return int(n), nil
 }
 
 // kernelQueue is the bytes in a socket's send buffer.

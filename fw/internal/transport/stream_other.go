@@ -3,7 +3,6 @@
 package transport
 
 import (
-	"errors"
 	"syscall"
 )
 
@@ -22,16 +21,7 @@ func (w *vectorWriter) write(raw syscall.RawConn, frames []Frame) (written int) 
 	return max(written, 0)
 }
 
-type streamReader struct{ turn }
-
-// read waits for bytes, and returns 0 at the end of the stream.
-func (*streamReader) read(raw syscall.RawConn, buf []byte) (n int, err error) {
-	waitErr := raw.Read(func(fd uintptr) bool {
-		n, err = syscall.Read(int(fd), buf)
-		return !errors.Is(err, syscall.EAGAIN)
-	})
-	return n, errors.Join(waitErr, err)
-}
+func readSocket(fd uintptr, buf []byte) (int, error) { return syscall.Read(int(fd), buf) }
 
 // kernelQueue is not known here, so congestion shows only in our own queue.
 func kernelQueue(syscall.RawConn) int { return 0 }

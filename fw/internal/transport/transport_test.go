@@ -38,21 +38,21 @@ func framesOf(sizes ...int) (frames []Frame) {
 }
 
 func TestDatagramsKeepTheirBoundsAndASizeErrorCostsOne(t *testing.T) {
-	sockets, err := ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"), 1, true)
+	sockets, err := ListenUDP(netip.MustParseAddrPort("127.0.0.1:0"), 1, DatagramOptions{Offload: true})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer sockets[0].Close()
 	got := make(collector, 100)
 	go func() { _ = sockets[0].Receive(got) }()
-	sender, err := DialUDP(netip.AddrPort{}, sockets[0].LocalAddr(), true)
+	sender, err := DialUDP(netip.AddrPort{}, sockets[0].LocalAddr(), DatagramOptions{Offload: true})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer sender.Close()
 
 	frames := framesOf(slices.Concat([]int{500, 500, 300, 300, 900, 1, 8000, 8000}, slices.Repeat([]int{10}, 70))...)
-	if dropped := sender.To(Peer{}).Send(slices.Insert(slices.Clone(frames), 3, Frame{Body: make([]byte, 70_000)})); dropped != 1 {
+	if dropped, _ := sender.To(Peer{}).Send(slices.Insert(slices.Clone(frames), 3, Frame{Body: make([]byte, 70_000)})); dropped != 1 {
 		t.Errorf("%d frames were dropped, want the oversized one", dropped)
 	}
 	got.want(t, frames)
@@ -81,7 +81,7 @@ func TestStreamQueuesWhatItsSocketRefusesInOrder(t *testing.T) {
 	batch := framesOf(slices.Repeat([]int{1, 7001, 33}, 400)...)
 	var sent []Frame
 	for more := 2; more > 0; sent = append(sent, batch...) {
-		if dropped := sender.Send(batch); dropped > 0 {
+		if dropped, _ := sender.Send(batch); dropped > 0 {
 			t.Fatalf("%d frames were dropped", dropped)
 		}
 		if budget.Used() > 0 {
@@ -114,4 +114,39 @@ func TestOnlyAReaderThatNeverWaitsYields(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestFramesSplitAcrossReadsArriveWhole(t *testing.T) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.Close()
+	client, err := net.Dial("tcp", l.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer client.Close()
+	conn, err := l.Accept()
+	if err != nil {
+		t.Fatal(err)
+	}
+	stream, err := NewStream(conn, new(Budget))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer stream.Close()
+	got := make(collector, 1)
+	go func() { _ = stream.Receive(got) }()
+	// Each write ends one frame and begins the next, whose rest waits for its delivery.
+	var rest []byte
+	frames := framesOf(300, 8000, 1, 5000, 20)
+	for i, f := range frames {
+		wire := f.Append(nil)
+		if _, err := client.Write(append(rest, wire[:i+1]...)); err != nil {
+			t.Fatal(err)
+		}
+		got.want(t, frames[max(i-1, 0):i])
+		rest = wire[i+1:]
+	}
 }

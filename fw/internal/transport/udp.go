@@ -3,9 +3,9 @@ package transport
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
+	"strconv"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -14,10 +14,8 @@ import (
 // UDP is a UDP socket: a listener that many faces share, or one connected to a
 // single peer.
 type UDP struct {
+	datagramSocket
 	conn *net.UDPConn
-	raw  syscall.RawConn
-	// offload turns on segmentation and receive offload (GSO and GRO).
-	offload bool
 }
 
 func udpNetwork(addr netip.Addr) string {
@@ -27,14 +25,12 @@ func udpNetwork(addr netip.Addr) string {
 	return "udp6"
 }
 
-func newUDP(conn net.Conn, offload bool) (*UDP, error) {
-	u := &UDP{conn: conn.(*net.UDPConn), offload: offload}
-	// Smaller buffers only cost packets under load.
-	_ = u.conn.SetReadBuffer(4 * socketBuffer)
-	_ = u.conn.SetWriteBuffer(socketBuffer)
+// newUDP takes over conn. With anyAddress, it was bound to all of the host's.
+func newUDP(conn net.Conn, anyAddress bool, o DatagramOptions) (*UDP, error) {
+	u := &UDP{conn: conn.(*net.UDPConn), datagramSocket: datagramSocket{options: o}}
 	var err error
 	if u.raw, err = u.conn.SyscallConn(); err == nil {
-		err = u.raw.Control(func(fd uintptr) { tuneUDP(int(fd), offload) })
+		err = u.raw.Control(func(fd uintptr) { u.tune(int(fd), anyAddress) })
 	}
 	if err != nil {
 		conn.Close()
@@ -53,7 +49,7 @@ func sharePort(_, _ string, raw syscall.RawConn) error {
 
 // ListenUDP binds addr with up to n sockets, among which the kernel spreads the
 // peers. The first binds before it shares the port, so a taken port is an error.
-func ListenUDP(addr netip.AddrPort, n int, offload bool) (sockets []*UDP, err error) {
+func ListenUDP(addr netip.AddrPort, n int, o DatagramOptions) (sockets []*UDP, err error) {
 	var config net.ListenConfig
 	for len(sockets) < min(n, maxListeners) && err == nil {
 		var conn net.PacketConn
@@ -61,7 +57,7 @@ func ListenUDP(addr netip.AddrPort, n int, offload bool) (sockets []*UDP, err er
 			break
 		}
 		var u *UDP
-		if u, err = newUDP(conn.(*net.UDPConn), offload); err == nil {
+		if u, err = newUDP(conn.(*net.UDPConn), addr.Addr().IsUnspecified(), o); err == nil {
 			sockets, addr, config.Control = append(sockets, u), u.LocalAddr(), sharePort
 			err = sharePort("", "", u.raw)
 		}
@@ -77,7 +73,7 @@ func ListenUDP(addr netip.AddrPort, n int, offload bool) (sockets []*UDP, err er
 
 // DialUDP returns a socket of its own for one peer, with its own buffers and
 // reader. local is a listener's address, or the zero value for any port.
-func DialUDP(local, remote netip.AddrPort, offload bool) (*UDP, error) {
+func DialUDP(local, remote netip.AddrPort, o DatagramOptions) (*UDP, error) {
 	var dialer net.Dialer
 	if local.IsValid() {
 		dialer.LocalAddr, dialer.Control = net.UDPAddrFromAddrPort(local), sharePort
@@ -86,7 +82,7 @@ func DialUDP(local, remote netip.AddrPort, offload bool) (*UDP, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newUDP(conn, offload)
+	return newUDP(conn, local.Addr().IsUnspecified(), o)
 }
 
 // LocalAddr is the address that the socket is bound to.
@@ -94,6 +90,25 @@ func (u *UDP) LocalAddr() netip.AddrPort { return Unmap(u.conn.LocalAddr().(*net
 
 // Unmap returns the one form of an address that identifies a peer.
 func Unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
+
+// CanonicalZone returns an IPv6 address as a socket would report it: with a zone
+// only if it is link-local, and then by the interface's name.
+func CanonicalZone(addr netip.Addr) netip.Addr {
+	if !addr.IsLinkLocalUnicast() && !addr.IsMulticast() {
+		return addr.WithZone("")
+	}
+	if index, err := strconv.ParseUint(addr.Zone(), 10, 32); err == nil {
+		return addr.WithZone(zoneName(uint32(index)))
+	}
+	return addr
+}
+
+func zoneName(index uint32) string {
+	if ifi, err := net.InterfaceByIndex(int(index)); err == nil {
+		return ifi.Name
+	}
+	return strconv.Itoa(int(index))
+}
 
 // To returns a Conn that sends to one peer. Closing it closes the socket only
 // if that is connected, and so belongs to the one peer.
@@ -110,96 +125,4 @@ func (u *UDP) release() error {
 		return nil
 	}
 	return u.Close()
-}
-
-// Multicast is membership of a UDP group on one interface.
-type Multicast struct {
-	Conn
-	in, out *UDP
-	local   netip.AddrPort
-}
-
-// JoinMulticast joins group on an interface. It sends from a port of its own,
-// by which it knows its own datagrams from those of other routers on this host.
-func JoinMulticast(ifi *net.Interface, group netip.AddrPort) (*Multicast, error) {
-	if !group.Addr().IsMulticast() {
-		return nil, fmt.Errorf("%s is not a multicast address", group.Addr())
-	}
-	conn, err := net.ListenMulticastUDP(udpNetwork(group.Addr()), ifi, net.UDPAddrFromAddrPort(group))
-	if err != nil {
-		return nil, err
-	}
-	in, err := newUDP(conn, false)
-	if err != nil {
-		return nil, err
-	}
-	out, err := multicastSender(ifi, group)
-	if err == nil {
-		err = in.raw.Control(func(fd uintptr) { onlyJoinedGroups(int(fd), ifi) })
-	}
-	if err != nil {
-		in.Close()
-		return nil, err
-	}
-	return &Multicast{Conn: out.To(Peer{IP: group}), in: in, out: out, local: out.LocalAddr()}, nil
-}
-
-func multicastSender(ifi *net.Interface, group netip.AddrPort) (*UDP, error) {
-	source, err := interfaceAddr(ifi, group.Addr().Is4())
-	if err != nil {
-		return nil, err
-	}
-	dialer := net.Dialer{LocalAddr: net.UDPAddrFromAddrPort(netip.AddrPortFrom(source, 0))}
-	dialer.Control = func(_, _ string, raw syscall.RawConn) (err error) {
-		return errors.Join(raw.Control(func(fd uintptr) {
-			if source.Is4() {
-				err = unix.SetsockoptInet4Addr(int(fd), unix.IPPROTO_IP, unix.IP_MULTICAST_IF, source.As4())
-			} else {
-				err = unix.SetsockoptInt(int(fd), unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_IF, ifi.Index)
-			}
-		}), err)
-	}
-	conn, err := dialer.Dial(udpNetwork(source), netip.AddrPortFrom(group.Addr().WithZone(ifi.Name), group.Port()).String())
-	if err != nil {
-		return nil, err
-	}
-	return newUDP(conn, false)
-}
-
-// interfaceAddr returns an IPv4 address of the interface, or its link-local
-// IPv6 one.
-func interfaceAddr(ifi *net.Interface, v4 bool) (netip.Addr, error) {
-	addrs, err := ifi.Addrs()
-	if err != nil {
-		return netip.Addr{}, err
-	}
-	for _, a := range addrs {
-		p, err := netip.ParsePrefix(a.String())
-		if ip := p.Addr(); err == nil && ip.Is4() == v4 && (v4 || ip.IsLinkLocalUnicast()) {
-			return ip.WithZone(ifi.Name), nil
-		}
-	}
-	return netip.Addr{}, fmt.Errorf("interface %s has no address of the group's IP version", ifi.Name)
-}
-
-// LocalAddr is the address that datagrams are sent from.
-func (m *Multicast) LocalAddr() netip.AddrPort { return m.local }
-
-// Receive reads the datagrams of other members until Close.
-func (m *Multicast) Receive(r Receiver) error {
-	return m.in.Receive(notFrom{r, netip.AddrPortFrom(m.local.Addr().WithZone(""), m.local.Port())})
-}
-
-// Close leaves the group.
-func (m *Multicast) Close() error { return errors.Join(m.in.Close(), m.out.Close()) }
-
-type notFrom struct {
-	Receiver
-	self netip.AddrPort
-}
-
-func (r notFrom) Frame(from Peer, wire []byte) {
-	if from.IP.Port() != r.self.Port() || from.IP.Addr().WithZone("") != r.self.Addr() {
-		r.Receiver.Frame(from, wire)
-	}
 }

@@ -12,13 +12,26 @@ import (
 
 const maxListeners = 4
 
-// tuneUDP sets options that only some kernels, or one IP version, know.
-func tuneUDP(fd int, offload bool) {
+// tune sets options that only some kernels, or one IP version, know.
+func (u *UDP) tune(fd int, anyAddress bool) {
+	u.setBuffers(fd)
+	set := func(v4, v6, value int) {
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, v4, value)
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, v6, value)
+	}
 	// Like NFD, leave datagrams above the path MTU to IP fragmentation.
-	_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
-	_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MTU_DISCOVER, unix.IPV6_PMTUDISC_DONT)
-	if offload {
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_GRO, 1)
+	set(unix.IP_MTU_DISCOVER, unix.IPV6_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
+	if u.options.OnUnreachable != nil {
+		set(unix.IP_RECVERR, unix.IPV6_RECVERR, 1)
+	}
+	if anyAddress {
+		set(unix.IP_PKTINFO, unix.IPV6_RECVPKTINFO, 1)
+	}
+	if u.options.Offload {
+		// A kernel without GSO would send a train as one datagram.
+		_, err := unix.GetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT)
+		u.sendsTrains = err == nil
+		u.receivesTrains = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_GRO, 1) == nil
 	}
 }
 
@@ -30,30 +43,47 @@ func onlyJoinedGroups(fd int, ifi *net.Interface) {
 	_ = unix.BindToDevice(fd, ifi.Name)
 }
 
+// maxZones bounds the interface names that a reader remembers.
+const maxZones = 256
+
 // Receive reads until Close.
 func (u *UDP) Receive(r Receiver) error {
 	zones := make(map[uint32]string)
-	return receiveDatagrams(u.raw, u.offload, r, func(sa *sockaddr) (Peer, bool) {
-		port := binary.BigEndian.Uint16(sa[2:])
-		if binary.NativeEndian.Uint16(sa[:]) == unix.AF_INET {
-			return Peer{IP: netip.AddrPortFrom(netip.AddrFrom4([4]byte(sa[4:])), port)}, true
-		}
-		addr := netip.AddrFrom16([16]byte(sa[8:]))
-		if scope := binary.NativeEndian.Uint32(sa[24:]); scope != 0 {
-			if zones[scope] == "" {
-				zones[scope] = zoneName(scope)
+	zone := func(index uint32) string {
+		if zones[index] == "" {
+			if len(zones) == maxZones {
+				clear(zones)
 			}
-			addr = addr.WithZone(zones[scope])
+			zones[index] = zoneName(index)
 		}
-		return Peer{IP: netip.AddrPortFrom(addr, port)}, true
-	})
+		return zones[index]
+	}
+	return u.receive(r, func(sa *sockaddr) (Peer, bool) { return Peer{IP: sa.addrPort(zone)}, true })
 }
 
-func zoneName(index uint32) string {
-	if ifi, err := net.InterfaceByIndex(int(index)); err == nil {
-		return ifi.Name
+func (sa *sockaddr) addrPort(zone func(index uint32) string) netip.AddrPort {
+	port := binary.BigEndian.Uint16(sa[2:])
+	if binary.NativeEndian.Uint16(sa[:]) == unix.AF_INET {
+		return netip.AddrPortFrom(netip.AddrFrom4([4]byte(sa[4:])), port)
 	}
-	return strconv.Itoa(int(index))
+	addr := netip.AddrFrom16([16]byte(sa[8:]))
+	if scope := binary.NativeEndian.Uint32(sa[24:]); scope != 0 {
+		addr = addr.WithZone(zone(scope))
+	}
+	return netip.AddrPortFrom(addr, port)
+}
+
+func sockaddrOf(a netip.AddrPort) (sa sockaddr, size uint32) {
+	binary.BigEndian.PutUint16(sa[2:], a.Port())
+	if a.Addr().Is4() {
+		binary.NativeEndian.PutUint16(sa[:], unix.AF_INET)
+		copy(sa[4:], a.Addr().AsSlice())
+		return sa, unix.SizeofSockaddrInet4
+	}
+	binary.NativeEndian.PutUint16(sa[:], unix.AF_INET6)
+	copy(sa[8:], a.Addr().AsSlice())
+	binary.NativeEndian.PutUint32(sa[24:], zoneIndex(a.Addr().Zone()))
+	return sa, unix.SizeofSockaddrInet6
 }
 
 func zoneIndex(zone string) uint32 {
@@ -68,23 +98,57 @@ func zoneIndex(zone string) uint32 {
 }
 
 func newUDPConn(u *UDP, to netip.AddrPort) Conn {
-	c := &datagramConn{raw: u.raw, close: u.release}
-	if u.offload {
-		c.maxSegment = maxTrain
+	c := &datagramConn{socket: &u.datagramSocket, close: u.release}
+	resetTrains := func() {
+		if u.sendsTrains {
+			c.maxSegment = maxTrain
+		}
 	}
-	if u.connected() {
+	resetTrains()
+	if !u.connected() {
+		c.to, c.toLen = sockaddrOf(to)
+		c.reroute = func(int) {
+			resetTrains()
+			c.to, c.toLen = sockaddrOf(to) // the zone may have a new index
+		}
 		return c
 	}
-	binary.BigEndian.PutUint16(c.to[2:], to.Port())
-	if addr := to.Addr(); addr.Is4() {
-		binary.NativeEndian.PutUint16(c.to[:], unix.AF_INET)
-		copy(c.to[4:], addr.AsSlice())
-		c.toLen = uint32(unsafe.Sizeof(unix.RawSockaddrInet4{}))
-	} else {
-		binary.NativeEndian.PutUint16(c.to[:], unix.AF_INET6)
-		copy(c.to[8:], addr.AsSlice())
-		binary.NativeEndian.PutUint32(c.to[24:], zoneIndex(addr.Zone()))
-		c.toLen = uint32(unsafe.Sizeof(unix.RawSockaddrInet6{}))
+	c.noteOwnAddress(u.LocalAddr().Addr())
+	if remote := u.conn.RemoteAddr().(*net.UDPAddr).AddrPort(); !remote.Addr().IsMulticast() {
+		c.reroute = func(fd int) {
+			resetTrains()
+			c.noteOwnAddress(reconnect(fd, Unmap(remote)))
+		}
 	}
 	return c
+}
+
+// noteOwnAddress takes the address of a connected socket. Once the host has lost
+// it, an IPv4 send fails, but an IPv6 send only if it names the address.
+func (c *datagramConn) noteOwnAddress(own netip.Addr) {
+	if own.Is6() {
+		c.SetSource(own.WithZone(""))
+	} else {
+		c.bound = own
+	}
+}
+
+// reconnect lets the kernel choose the socket's address afresh, and returns that.
+// After a failure, sends fail until it is called again.
+func reconnect(fd int, remote netip.AddrPort) (own netip.Addr) {
+	connect := func(sa *sockaddr, size uint32) bool {
+		_, _, errno := unix.RawSyscall(unix.SYS_CONNECT, uintptr(fd), uintptr(unsafe.Pointer(sa)), uintptr(size))
+		return errno == 0
+	}
+	sa, size := sockaddrOf(remote)
+	if !connect(new(sockaddr), size) || !connect(&sa, size) { // AF_UNSPEC disconnects
+		return netip.Addr{}
+	}
+	switch name, _ := unix.Getsockname(fd); name := name.(type) {
+	case *unix.SockaddrInet4:
+		return netip.AddrFrom4(name.Addr)
+	case *unix.SockaddrInet6:
+		return netip.AddrFrom16(name.Addr)
+	}
+	return netip.Addr{}
 }

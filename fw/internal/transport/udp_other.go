@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"syscall"
 
 	"github.com/tierfwd/tierfwd/ndn"
 )
@@ -13,7 +14,16 @@ import (
 // Only Linux spreads peers over the sockets that share a port.
 const maxListeners = 1
 
-func tuneUDP(int, bool) {}
+type datagramSocket struct {
+	raw     syscall.RawConn
+	options DatagramOptions
+}
+
+func (u *UDP) tune(int, bool) {
+	// Smaller buffers only cost packets under load.
+	_ = u.conn.SetReadBuffer(ReceiveBuffer)
+	_ = u.conn.SetWriteBuffer(SendBuffer)
+}
 
 func onlyJoinedGroups(int, *net.Interface) {}
 
@@ -24,6 +34,9 @@ func (u *UDP) Receive(r Receiver) error {
 		n, from, err := u.conn.ReadFromUDPAddrPort(buf)
 		if errors.Is(err, net.ErrClosed) {
 			return err
+		}
+		if errors.Is(err, syscall.ECONNREFUSED) && u.connected() && u.options.OnUnreachable != nil {
+			u.options.OnUnreachable(Peer{IP: Unmap(u.conn.RemoteAddr().(*net.UDPAddr).AddrPort())})
 		}
 		if err == nil {
 			r.Frame(Peer{IP: Unmap(from)}, buf[:n])
@@ -39,7 +52,7 @@ type udpConn struct {
 
 func newUDPConn(u *UDP, to netip.AddrPort) Conn { return udpConn{u, to} }
 
-func (c udpConn) Send(frames []Frame) (dropped int) {
+func (c udpConn) Send(frames []Frame) (dropped int, cause error) {
 	var buf []byte
 	for _, f := range frames {
 		var err error
@@ -49,10 +62,10 @@ func (c udpConn) Send(frames []Frame) (dropped int) {
 			_, err = c.socket.conn.WriteToUDPAddrPort(buf, c.to)
 		}
 		if err != nil {
-			dropped++
+			dropped, cause = dropped+1, err
 		}
 	}
-	return dropped
+	return dropped, cause
 }
 
 func (udpConn) Queued() int { return 0 }

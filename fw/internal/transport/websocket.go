@@ -3,7 +3,9 @@ package transport
 import (
 	"context"
 	"errors"
+	"net"
 	"sync"
+	"time"
 
 	"github.com/coder/websocket"
 
@@ -44,28 +46,52 @@ func (w *WebSocket) Receive(r Receiver) error {
 	}
 }
 
-// Send implements Conn.
-func (w *WebSocket) Send(frames []Frame) (dropped int) {
+// KeepAlive pings the peer at each interval, until ctx ends or a ping has no
+// answer within another interval.
+func (w *WebSocket) KeepAlive(ctx context.Context, interval time.Duration) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(interval):
+		}
+		ctx, cancel := context.WithTimeout(ctx, interval)
+		err := w.conn.Ping(ctx)
+		if cancel(); err != nil {
+			return err
+		}
+	}
+}
+
+// messageOverhead is what the queue spends on a message beside its bytes.
+const messageOverhead = 64
+
+// Send implements Conn. An empty queue always takes a frame, as a socket would.
+func (w *WebSocket) Send(frames []Frame) (dropped int, cause error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	if w.closed {
+		return len(frames), net.ErrClosed
+	}
 	idle := w.queued == 0
 	for _, f := range frames {
-		if w.closed || !w.budget.allows(w.queued+f.Len()) {
+		size := f.Len() + messageOverhead
+		if w.queued > 0 && !w.budget.Allows(w.queued+size) {
 			dropped++
 			continue
 		}
 		w.queue = append(w.queue, f.Append(make([]byte, 0, f.Len())))
-		w.account(f.Len())
+		w.account(size)
 	}
 	if idle && w.queued > 0 {
 		w.drained.Go(w.drain)
 	}
-	return dropped
+	return dropped, nil
 }
 
 func (w *WebSocket) account(bytes int) {
 	w.queued += bytes
-	w.budget.used.Add(int64(bytes))
+	w.budget.Charge(bytes)
 }
 
 // drain runs while the queue is not empty.
@@ -78,8 +104,9 @@ func (w *WebSocket) drain() {
 		w.mu.Unlock()
 		_ = w.conn.Write(context.Background(), websocket.MessageBinary, wire) // an error closes the connection, which Receive reports
 		w.mu.Lock()
-		w.account(-len(wire))
+		w.account(-len(wire) - messageOverhead)
 	}
+	w.queue = nil
 }
 
 // Queued implements Conn.

@@ -14,6 +14,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/tierfwd/tierfwd/internal/httplimit"
 	"github.com/tierfwd/tierfwd/internal/status"
 )
 
@@ -29,12 +30,16 @@ type Config struct {
 	Pprof bool
 }
 
+// maxSnapshots is how many requests for the metrics, or for the status, are
+// worked on at once.
+const maxSnapshots = 2
+
 // Handler returns the endpoints.
 func Handler(c Config) http.Handler {
 	assets, _ := fs.Sub(page, "page")
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(assets))
-	mux.Handle("GET /metrics", c.Metrics)
+	mux.Handle("GET /metrics", httplimit.Concurrency(maxSnapshots, c.Metrics))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		if !c.Ready() {
@@ -43,7 +48,7 @@ func Handler(c Config) http.Handler {
 		}
 		fmt.Fprintln(w, "ok")
 	})
-	mux.Handle("GET /status.json", private(func(w http.ResponseWriter, _ *http.Request) {
+	mux.Handle("GET /status.json", httplimit.Concurrency(maxSnapshots, private(func(w http.ResponseWriter, _ *http.Request) {
 		body, err := json.Marshal(c.Status())
 		if err != nil {
 			http.Error(w, err.Error(), http.StatusInternalServerError)
@@ -51,7 +56,7 @@ func Handler(c Config) http.Handler {
 		}
 		w.Header().Set("Content-Type", "application/json")
 		_, _ = w.Write(body)
-	}))
+	})))
 	if c.Pprof {
 		mux.Handle("GET /debug/pprof/", private(pprof.Index))
 		mux.Handle("GET /debug/pprof/profile", private(pprof.Profile))
