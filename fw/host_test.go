@@ -66,7 +66,7 @@ func TestUDPFaceClosesWhenItsPeerIsGoneUnlessPermanent(t *testing.T) {
 	healthy := r.dial("udp", listener)
 	// These take datagrams only from elsewhere, so their ports stay ours and unreachable.
 	deaf := func() string {
-		return "udp://" + r.dial("udp", netip.MustParseAddrPort("127.0.0.1:9")).LocalAddr().String()
+		return "udp://" + r.dial("udp", healthy.LocalAddr().(*net.UDPAddr).AddrPort()).LocalAddr().String()
 	}
 	permanent := must(r.Dial(t.Context(), deaf(), FaceOptions{Persistency: Permanent}))
 	persistent := must(r.Dial(t.Context(), deaf(), FaceOptions{}))

@@ -95,7 +95,7 @@ func TestNetnsInterfacesThatComeAndGo(t *testing.T) {
 			for link in lan0 lan9; do ip link set $link up; done
 		}
 		(await plug; plug; await unplug; ip link del lan0; await again; plug) &
-		echo 'faces: {multicast: {interface: "lan*", except: lan9}, ethernet: lan0}' >fwd.yaml
+		echo 'faces: {multicast: [{interface: "lan*", except: lan9}], ethernet: lan0}' >fwd.yaml
 		echo 'neighbors: ether://[02:00:00:00:00:01]' >>fwd.yaml
 		exec ./fwd run --config fwd.yaml --socket s --disk off`, "s",
 		step("plug"), step("unplug", all...), step("again"), step("done", all...))

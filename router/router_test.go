@@ -161,7 +161,6 @@ func TestFailedStartNamesTheCauseAndLeavesNothing(t *testing.T) {
 		"lower --dram":    func(c *config.Config) { c.Store.DRAM.Size = 1000 * units.TiB },
 		"vipd.key_file":   func(c *config.Config) { c.VIP.KeyFile = notOurs },
 		"no-such-group":   func(c *config.Config) { c.Faces.Unix.Group = "no-such-group" },
-		"faces.multicast": func(c *config.Config) { c.Faces.Multicast = []config.Multicast{{Interface: "absent0"}} },
 		"own listener":    func(c *config.Config) { c.Neighbors = []config.Neighbor{{URI: "udp://" + c.Faces.UDP.Listen}} },
 	} {
 		cfg, dir := quick(t), fwdtest.TempDir(t)
