@@ -57,7 +57,8 @@ func (im *importer) ndndFaces(faces *setting) {
 	f.TCP.Listen = listener(im.flag(faces.get("tcp.enabled"), true), "", im.number(faces.get("tcp.port_unicast"), 6363))
 
 	udp := faces.get("udp")
-	f.UDP.Listen = listener(im.flag(udp.get("enabled_unicast"), true), "", im.number(udp.get("port_unicast"), 6363))
+	f.UDP.Listen = listener(true, "", im.number(udp.get("port_unicast"), 6363))
+	f.UDP.DialOnly = !im.flag(udp.get("enabled_unicast"), true)
 	f.UDP.IdleTimeout = time.Duration(im.number(udp.get("lifetime"), 600)) * time.Second
 	f.UDP.MTU = im.number(udp.get("default_mtu"), 1420)
 	port := im.number(udp.get("port_multicast"), 56363)
@@ -70,13 +71,16 @@ func (im *importer) ndndFaces(faces *setting) {
 
 	ws := faces.get("websocket")
 	address := listener(im.flag(ws.get("enabled"), true), ws.get("bind").text(""), im.number(ws.get("port"), 9696))
-	switch tls := im.flag(ws.get("tls_enabled"), false); {
+	tls, certificate, key := im.flag(ws.get("tls_enabled"), false), ws.get("tls_cert").text(""), ws.get("tls_key").text("")
+	switch {
 	case address == config.Off:
+	case tls && (certificate == "" || key == ""):
+		im.note(ws, "TLS needs tls_cert and tls_key, so WebSocket stays off")
 	case tls:
-		im.note(ws, "fwd has no TLS, so WebSocket stays off; listen on loopback behind a TLS proxy")
+		f.WebSocket.CertFile, f.WebSocket.KeyFile = certificate, key
+		fallthrough
 	default:
-		f.WebSocket.Listen = address
-		im.note(ws, "web pages may connect only from the origins under faces.websocket.origins; ndnd accepts any")
+		im.webSocket(ws, address)
 	}
 	if use(faces.get("http3")); im.flag(faces.get("http3.enabled"), false) {
 		im.note(faces.get("http3"), "fwd has no HTTP/3 face")

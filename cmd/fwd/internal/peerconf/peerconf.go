@@ -181,6 +181,14 @@ func (im *importer) logLevel(s *setting) {
 	}
 }
 
+// webSocket opens that listener. Both peers accept any web page, and let one that
+// connects from loopback manage them, as all do that come through a proxy.
+func (im *importer) webSocket(section *setting, address string) {
+	ws := &im.Config.Faces.WebSocket
+	ws.Listen, ws.Origins, ws.Remote = address, []string{"*"}, true
+	im.note(section, "any web page may connect, so clients on loopback are remote too, and cannot use /localhost")
+}
+
 // capacity converts a store size in packets to bytes.
 func (im *importer) capacity(s *setting, times int) {
 	if s == nil {

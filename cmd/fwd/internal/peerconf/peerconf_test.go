@@ -52,6 +52,7 @@ func TestImportNFD(t *testing.T) {
 	want.Faces.Unix.Path, want.Faces.TCP.Listen = "/run/hub one/nfd.sock", config.Off
 	want.Faces.UDP = config.UDP{Listen: "0.0.0.0:7000", MTU: 1452, IdleTimeout: 90 * time.Second, Offload: true}
 	want.Faces.Multicast = []config.Multicast{{Interface: "lan*", Group: "224.0.23.170:56363"}}
+	want.Faces.Ethernet = []config.Ethernet{{Interface: "*", Except: []string{"wan0"}, DialOnly: true}}
 	want.Forwarding.Strategies = []config.Strategy{{Prefix: "/chat", Strategy: "/localhost/nfd/strategy/multicast/v=5"}}
 	want.Forwarding.NetworkRegions = []string{"/campus/east"}
 	want.Forwarding.UnsolicitedData, want.Forwarding.DefaultHopLimit = "admit-local", 32
@@ -63,7 +64,7 @@ func TestImportNFD(t *testing.T) {
 	}}}}).Text()
 	check(t, "hub.conf", want,
 		"hub.conf:2: general.user", "hub.conf:6: log.Forwarder", "131072 packets became 1GiB", "became fifo",
-		"self-learning", "192.0.2.0/24", "ether.blacklist", "rib.localhost_security: is missing", "default disk tier")
+		"self-learning", "192.0.2.0/24", "rib.localhost_security: is missing", "default disk tier")
 }
 
 func TestImportNdnd(t *testing.T) {
@@ -73,7 +74,7 @@ func TestImportNdnd(t *testing.T) {
 	want.Faces.UDP.Listen, want.Faces.UDP.MTU = ":7001", 1420
 	want.Forwarding.NetworkRegions = []string{"/campus/west"}
 	want.Management.RemoteRegistration = true
-	check(t, "ndnd.yaml", want, "ndnd.yaml: dv", "no TLS", "8192 packets", "default disk tier", "ndnd.yaml: fw.faces.queue_size")
+	check(t, "ndnd.yaml", want, "ndnd.yaml: dv", "TLS needs", "8192 packets", "default disk tier", "ndnd.yaml: fw.faces.queue_size")
 }
 
 func TestBadFilesNameTheCause(t *testing.T) {
@@ -86,8 +87,9 @@ func TestBadFilesNameTheCause(t *testing.T) {
 		"#include other.conf":            "#include",
 		"tables { cs_max_packets lots }": `f:1: tables.cs_max_packets: expected a whole number, found "lots"`,
 		"faces: {tcp: {enabled: maybe}}": "expected yes or no",
-		"face_system{udp{port 70000}}":   "bad port",
-		strings.Repeat("a {", 40):        "nested more than",
+		"faces: {websocket: {tls_enabled: true, tls_cert: /absent.pem, tls_key: /absent.key}}": "cert_file: open /absent.pem",
+		"face_system{udp{port 70000}}": "bad port",
+		strings.Repeat("a {", 40):      "nested more than",
 	} {
 		if _, err := importText(config.Flags{File: "f"}, []byte(text)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q fails with %v; want %q", text, err, cause)

@@ -88,6 +88,30 @@ func TestImportGrantsNoMoreThanTheFile(t *testing.T) {
 	}
 }
 
+func TestImportOpensNoMoreThanTheFile(t *testing.T) {
+	faces := func(text string) config.Faces { return mustImport(t, everyone+"face_system { "+text+" }").Config.Faces }
+	for local, remote := range map[string]bool{
+		"whitelist { subnet 127.0.0.0/8 subnet ::1/128 }": false, "whitelist { * }": false, "blacklist { subnet 192.0.2.0/24 }": false,
+		"whitelist { }": true, "whitelist { subnet 127.0.0.1/32 subnet ::1/128 }": true, "blacklist { * }": true,
+		"blacklist { subnet 127.0.0.9/32 }": true, "blacklist { subnet localhost }": true,
+	} {
+		if got := faces("tcp { local { " + local + " } }").TCP.Remote; got != remote {
+			t.Errorf("%s: loopback is remote: %v", local, got)
+		}
+	}
+	for _, lists := range []string{"mcast no", "whitelist { }", "blacklist { * }", "blacklist { subnet 192.0.2.0/24 }", "whitelist { ether 02:00:00:00:00:01 }"} {
+		if f := faces("udp { " + lists + " } ether { " + lists + " }"); len(f.Multicast)+len(f.Ethernet) > 0 {
+			t.Errorf("%s opens %v and %v", lists, f.Multicast, f.Ethernet)
+		}
+	}
+	if ws := faces("websocket { }").WebSocket; ws.Listen != ":9696" || !ws.Remote || len(ws.Origins) != 1 {
+		t.Errorf("websocket gives %+v", ws)
+	}
+	if udp := faces("udp { listen no }").UDP; udp.Listen != ":6363" || !udp.DialOnly {
+		t.Errorf("listen no gives %+v", udp)
+	}
+}
+
 func TestImportPrintsOnlyWhatDiffers(t *testing.T) {
 	got := readBack(t, mustImport(t, everyone+openRIB+"face_system { unix { } tcp { } udp { mcast no } }"))
 	if want := "version: 1\nhttp:\n  listen: \"off\"\nmanagement:\n  readvertise: false\n"; got != want {
