@@ -14,6 +14,10 @@ type Stats struct {
 	StagedHits uint64
 	// Requests counts reads of objects, as the policy is told of them.
 	Requests uint64
+	// Estimate compares the policy with LRU.
+	Estimate policy.Estimate
+	// PolicyBytes is the memory that the policy is known to take.
+	PolicyBytes int64
 	// Objects and Packets count all that is held, staging included.
 	Objects, Packets int64
 	// StagedBytes is the memory that holds packets for no memory tier.
@@ -89,7 +93,7 @@ func (s *Store) Stats() Stats {
 	}
 	h, perRecord := &s.host, s.indexPerRecord()
 	h.mu.Lock()
-	st.Requests = h.requests
+	st.Requests, st.Estimate, st.PolicyBytes = h.requests, h.ledger.Estimate(), h.ledger.Memory(h.policy)
 	for i, level := range h.ledger.Tiers() {
 		c := h.counts[i]
 		st.Tiers[i] = TierStats{

@@ -137,6 +137,9 @@ func (s *Store) Ready() bool {
 	}
 }
 
+// Recovered returns a channel that is closed once the store is Ready.
+func (s *Store) Recovered() <-chan struct{} { return s.ready }
+
 // SetAdmit turns the storing of new Data on or off.
 func (s *Store) SetAdmit(on bool) { s.admit.Store(on) }
 

@@ -31,6 +31,7 @@ type Router struct {
 	level slog.LevelVar
 
 	store        *cs.Store
+	state        *stateFile // or nil
 	diskPaths    []string
 	plane        *plane
 	forwarder    *fw.Forwarder
@@ -120,6 +121,9 @@ func (d *Router) start(ctx context.Context, cfg config.Config) (err error) {
 		return err
 	}
 	d.serveHTTP(cfg.HTTP)
+	if d.state != nil {
+		d.workers.Go(func() { d.state.run(ctx) })
+	}
 	return nil
 }
 
@@ -170,9 +174,12 @@ func (d *Router) close(undo bool) error {
 			_ = os.Remove(path) // a folder that others have filled stays
 		}
 	}
+	ctx, cancel := context.WithTimeout(context.Background(), d.config().Store.SaveTimeout)
+	defer cancel()
+	if d.state != nil {
+		d.state.close(ctx, d.config().Store.SaveTimeout/4)
+	}
 	if d.store != nil {
-		ctx, cancel := context.WithTimeout(context.Background(), d.config().Store.SaveTimeout)
-		defer cancel()
 		errs = append(errs, d.store.Close(ctx))
 	}
 	return errors.Join(errs...)

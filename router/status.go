@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
+	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw"
 	"github.com/tierfwd/tierfwd/internal/status"
 	"github.com/tierfwd/tierfwd/internal/version"
@@ -77,6 +78,7 @@ func (d *Router) storeStatus(cfg config.Store) status.Store {
 	c := d.store.Stats()
 	s := status.Store{
 		Hits: c.Hits, Misses: c.Misses, StagedHits: c.StagedHits, Requests: c.Requests,
+		Estimate: estimateStatus(c.Estimate), PolicyBytes: c.PolicyBytes,
 		Objects: c.Objects, Packets: c.Packets, StagedBytes: c.StagedBytes, Drops: map[string]uint64{},
 	}
 	for _, drop := range c.Drops {
@@ -92,6 +94,14 @@ func (d *Router) storeStatus(cfg config.Store) status.Store {
 			tier.Disk.Path, tier.Disk.WriteBudget, tier.Disk.IndexBytes = d.diskPaths[i-1], int64(cfg.Disks[i-1].WriteBudget), t.IndexBytes
 		}
 		s.Tiers = append(s.Tiers, tier)
+	}
+	return s
+}
+
+func estimateStatus(e policy.Estimate) status.Estimate {
+	s := status.Estimate{Sampled: e.Sampled, HitRatio: e.HitRatio}
+	for _, lru := range e.LRU {
+		s.LRU = append(s.LRU, status.LRUEstimate(lru))
 	}
 	return s
 }

@@ -48,7 +48,11 @@ func (d *Router) openStore(cfg config.Config) (err error) {
 		Policy: func(cache *policy.Cache) (policy.Policy, error) {
 			d.plane.summarize(cache)
 			random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
-			return policy.New(cfg.Policy, policy.Env{Cache: cache, Rand: random, Scores: d.plane.Tables(), Types: cfg.Extensions.Policies})
+			p, err := policy.New(cfg.Policy, policy.Env{Cache: cache, Rand: random, Scores: d.plane.Tables(), Types: cfg.Extensions.Policies})
+			if err == nil {
+				d.state = d.openState(s, p)
+			}
+			return p, err
 		},
 		Tick:              cfg.VIP.Slot,
 		SegmentsPerObject: s.SegmentsPerObject,

@@ -21,10 +21,12 @@ lab: {time_scale: 1, object_size: 8000B}
 
 policies: [none, lru, fifo, random, lfu, vip-paper, vip]
 variants: # from vip-paper to vip, one part at a time
-  plus-immediate: {policy.name: vip, policy.vip: {promote: false, shared_rate: false, shared_links: false, weigh_delay: false}}
-  plus-promote: {policy.name: vip, policy.vip: {shared_rate: false, shared_links: false, weigh_delay: false}}
-  plus-shared-rate: {policy.name: vip, policy.vip: {shared_links: false, weigh_delay: false}}
-  plus-shared-links: {policy.name: vip, policy.vip: {weigh_delay: false}}
+  plus-immediate: {policy.name: vip, policy.vip: {promote: false, shared_rate: false, shared_links: false, weigh_delay: false, cooperate: false}}
+  plus-promote: {policy.name: vip, policy.vip: {shared_rate: false, shared_links: false, weigh_delay: false, cooperate: false}}
+  plus-shared-rate: {policy.name: vip, policy.vip: {shared_links: false, weigh_delay: false, cooperate: false}}
+  plus-shared-links: {policy.name: vip, policy.vip: {weigh_delay: false, cooperate: false}}
+  plus-weigh-delay: {policy.name: vip, policy.vip: {cooperate: false}}
+  no-plane: {policy.name: vip, policy.vip: {plane: false}}
 seeds: 10
 figures:
   - {name: delay, title: Delay by policy, y: mean_delay_s, relative_to: none}
@@ -53,6 +55,13 @@ experiments:
 
   - name: parts
     title: What each part of vip adds
-    policies: [vip-paper, plus-immediate, plus-promote, plus-shared-rate, plus-shared-links, vip]
+    policies: [vip-paper, plus-immediate, plus-promote, plus-shared-rate, plus-shared-links, plus-weigh-delay, vip]
     figures:
       - {name: delay, title: Delay as the parts are added, y: mean_delay_s}
+
+  - name: plane
+    title: What the virtual plane adds, with a router's settings
+    policies: [no-plane, vip]
+    set: {aggregation: true, sim.eviction_reads: false}
+    figures:
+      - {name: delay, title: Delay without and with the plane, y: mean_delay_s}

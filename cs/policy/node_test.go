@@ -131,3 +131,34 @@ func (p testPath) holders(k Key) (s string) {
 }
 
 func named(k Key, uri string) Request { return Request{Key: k, Name: ndn.MustParseName(uri)} }
+
+// outcome is the hits of a run, in percent, and its writes below the first tier.
+type outcome struct {
+	hits   float64
+	writes int
+}
+
+// replay asks for numbered objects, a hundred a second.
+func (n *testNode) replay(objects []uint64) (o outcome) {
+	for _, object := range objects {
+		k := Key((object + 1) * 0x9e3779b97f4a7c15)
+		if n.now += 10 * time.Millisecond; n.now%time.Second == 0 {
+			n.wait(0)
+		}
+		_, tier := n.cache.Find(k)
+		n.policy.Request(n.now, Request{Key: k, Tier: tier})
+		if n.settle(); tier == Nowhere {
+			n.policy.Offer(n.now, Arrival{Object: Object{k, testUnit}})
+			n.settle()
+		} else {
+			o.hits += 100 / float64(len(objects))
+		}
+		for _, m := range n.moves {
+			if m.To > 0 {
+				o.writes++
+			}
+		}
+		n.moves = n.moves[:0]
+	}
+	return o
+}

@@ -85,7 +85,7 @@ func (p *vip) Request(now time.Duration, r Request) Trail {
 		return Trail{}
 	}
 	amount, discount := 1.0, 1.0
-	if r.FromNeighbor {
+	if r.FromNeighbor && p.parts.Plane {
 		amount = p.parts.Relayed
 	}
 	if p.discounts != nil {

@@ -39,6 +39,17 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has been at its write budget for hours; raise the budget or omega."
 
+      - alert: FwdPolicyBehindLRU
+        expr: >-
+          fwd_cs_lru_hit_ratio{space="1"} - ignoring (space) fwd_cs_recent_hit_ratio > 0.05
+          and on (instance) fwd_cs_lru_sampled_requests > 10000
+          and on (instance) rate(fwd_cs_requests_total[15m]) > 0
+          and on (instance) fwd_info{policy!="none"}
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} hits over 5 points less than LRU would; check its policy, omega and write budget."
+
       # A neighbour that is "unheard" may simply not be fwd, so it raises nothing.
       - alert: FwdNeighborLost
         expr: sum without (state) (fwd_neighbor_state{state=~"silent|down|unresolved"}) == 1

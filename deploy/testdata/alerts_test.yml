@@ -26,8 +26,20 @@ tests:
       - {series: 'fwd_drops_total{instance="well", reason="no_route"}', values: 0+600x400}
       - {series: 'fwd_config_last_reload_successful{instance="sick"}', values: 0x400}
       - {series: 'fwd_config_last_reload_successful{instance="well"}', values: 1x400}
+      - {series: 'fwd_cs_lru_hit_ratio{instance="sick", space="1"}', values: 0.5x400}
+      - {series: 'fwd_cs_lru_hit_ratio{instance="sick", space="2"}', values: 0.7x400}
+      - {series: 'fwd_cs_recent_hit_ratio{instance="sick"}', values: 0.3x400}
+      - {series: 'fwd_cs_lru_sampled_requests{instance="sick"}', values: 40000x400}
+      - {series: 'fwd_cs_requests_total{instance="sick"}', values: 0+600x400}
+      - {series: 'fwd_info{instance="sick", policy="fifo"}', values: 1x400}
+      - {series: 'fwd_cs_lru_hit_ratio{instance="well", space="1"}', values: 0.5x400}
+      - {series: 'fwd_cs_lru_hit_ratio{instance="well", space="2"}', values: 0.7x400}
+      - {series: 'fwd_cs_recent_hit_ratio{instance="well"}', values: 0.47x400}
+      - {series: 'fwd_cs_lru_sampled_requests{instance="well"}', values: 40000x400}
+      - {series: 'fwd_cs_requests_total{instance="well"}', values: 0+600x400}
+      - {series: 'fwd_info{instance="well", policy="vip"}', values: 1x400}
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 390m
         exp_samples:
-          - {labels: '{instance="sick"}', value: 9}
+          - {labels: '{instance="sick"}', value: 10}

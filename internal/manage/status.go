@@ -58,6 +58,7 @@ func (s Status) text(t *table) {
 
 func summary(t *table, s *status.Snapshot) {
 	t.row("Policy", s.Policy)
+	estimate(t, s.Store.Estimate)
 	t.row("VIPs", fmt.Sprintf("%d of %d neighbours alive, %.0f sent, %.0f received, backlog %.0f over %d objects",
 		s.VIP.Alive, len(s.Neighbors), s.VIP.Sent, s.VIP.Received, s.VIP.Backlog, s.VIP.Objects))
 	var drops []string
@@ -70,6 +71,19 @@ func summary(t *table, s *status.Snapshot) {
 	if s.ReloadError != "" {
 		t.row("Reload", "refused: "+s.ReloadError)
 	}
+}
+
+// estimate shows nothing before the first read, or for a router that makes none.
+func estimate(t *table, e status.Estimate) {
+	if e.Sampled == 0 {
+		return
+	}
+	var spaces []string
+	for _, lru := range e.LRU {
+		spaces = append(spaces, fmt.Sprintf("%.1f%% at %g×", 100*lru.HitRatio, lru.Space))
+	}
+	t.row("Recent hits", fmt.Sprintf("%.1f%% of reads of objects", 100*e.HitRatio))
+	t.row("LRU would hit", fmt.Sprintf("%s the space (%.0f reads sampled)", strings.Join(spaces, ", "), e.Sampled))
 }
 
 func tiers(t *table, s *status.Snapshot) {

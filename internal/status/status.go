@@ -105,14 +105,33 @@ type Store struct {
 	// StagedHits are the hits on passing Data that the policy has placed nowhere.
 	StagedHits uint64 `json:"staged_hits"`
 	// Requests counts reads of objects, however many Interests each took.
-	Requests uint64 `json:"requests"`
-	Objects  int64  `json:"objects"`
-	Packets  int64  `json:"packets"`
+	Requests uint64   `json:"requests"`
+	Estimate Estimate `json:"estimate"`
+	// PolicyBytes is the memory that the policy is known to take.
+	PolicyBytes int64 `json:"policy_bytes"`
+	Objects     int64 `json:"objects"`
+	Packets     int64 `json:"packets"`
 	// StagedBytes is memory that holds passing Data, outside the DRAM tier's count.
 	StagedBytes int64 `json:"staged_bytes"`
 	// Drops counts the work that the store gave up, by reason.
 	Drops map[string]uint64 `json:"drops"`
 	Tiers []Tier            `json:"tiers"`
+}
+
+// Estimate compares the policy with LRU, over recent reads of objects.
+type Estimate struct {
+	// Sampled is the number of reads that the figures for LRU rest on.
+	Sampled float64 `json:"sampled"`
+	// HitRatio is the share of the reads that found their object in a tier.
+	HitRatio float64 `json:"hit_ratio"`
+	// LRU is in order of rising space.
+	LRU []LRUEstimate `json:"lru"`
+}
+
+// LRUEstimate is what LRU would have hit with a multiple of all tiers' capacity.
+type LRUEstimate struct {
+	Space    float64 `json:"space"`
+	HitRatio float64 `json:"hit_ratio"`
 }
 
 // Tier is one level of the store.

@@ -149,6 +149,9 @@ type Store struct {
 	ReadTimeout time.Duration `yaml:"read_timeout"`
 	// SaveTimeout bounds the saving of DRAM to disk at a clean stop.
 	SaveTimeout time.Duration `yaml:"save_timeout"`
+	// StateFile keeps what the policy has learnt. Empty means beside the first
+	// disk, and [Off] nowhere.
+	StateFile string `yaml:"state_file"`
 }
 
 // Tier is what every level of the store has.

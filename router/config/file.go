@@ -145,13 +145,16 @@ func (c *Config) tidy(dir string) {
 	for _, word := range []*string{&c.Log.Level, &c.Log.Format, &c.Policy.Name, &c.Forwarding.UnsolicitedData} {
 		*word = strings.ToLower(strings.TrimSpace(*word))
 	}
-	for _, s := range []*string{&c.Faces.Unix.Path, &c.Faces.UDP.Listen, &c.Faces.TCP.Listen, &c.Faces.WebSocket.Listen, &c.HTTP.Listen} {
+	for _, s := range []*string{&c.Faces.Unix.Path, &c.Faces.UDP.Listen, &c.Faces.TCP.Listen, &c.Faces.WebSocket.Listen, &c.HTTP.Listen, &c.Store.StateFile} {
 		if *s = strings.TrimSpace(*s); isOff(*s) {
 			*s = Off
 		}
 	}
 	if c.Faces.Unix.Path != Off {
 		c.Faces.Unix.Path = anchor(dir, strings.TrimPrefix(c.Faces.Unix.Path, "unix://"))
+	}
+	if c.Store.StateFile != Off {
+		c.Store.StateFile = anchor(dir, c.Store.StateFile)
 	}
 	c.VIP.KeyFile = anchor(dir, c.VIP.KeyFile)
 	c.Faces.WebSocket.CertFile = anchor(dir, c.Faces.WebSocket.CertFile)

@@ -193,7 +193,7 @@ func (s *Scenario) newCase(e Experiment, name string, point []int) (Case, error)
 
 // CheckPolicy refuses a name that is neither a policy nor one of the variants.
 func (s *Scenario) CheckPolicy(name string) error {
-	known := slices.Concat(s.extensions.PolicyNames(), []string{"oracle"}, slices.Sorted(maps.Keys(s.Variants)))
+	known := slices.Concat(s.extensions.PolicyNames(), []string{"oracle", "belady"}, slices.Sorted(maps.Keys(s.Variants)))
 	if !slices.Contains(known, name) {
 		return textfile.Unknown("policy", name, slices.Compact(known))
 	}

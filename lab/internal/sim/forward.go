@@ -76,6 +76,7 @@ func (s *simulation) release(r *request) {
 
 func (s *simulation) enter(w workload.Request) {
 	s.lastRequest = s.now
+	s.future.made++
 	r := s.newRequest(journey{
 		object: policy.Object{Key: keyOf(w.Object), Size: s.Workload.Size(w.Object)},
 		origin: s.Origin(w.Object), made: s.now,

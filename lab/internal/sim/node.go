@@ -32,7 +32,7 @@ type node struct {
 	tiers     []tier
 
 	// plane is nil unless the node exchanges VIPs.
-	plane *vipd.Plane
+	plane      *vipd.Plane
 	cooperates bool
 
 	strategy strategy.Instance
@@ -101,7 +101,7 @@ func (s *simulation) buildStore(n *node) error {
 
 func (s *simulation) buildPolicy(n *node) (err error) {
 	n.cache = policy.NewCache(n.policyTiers(), s.Unit)
-	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: s.future.requests, Types: s.Scenario.Extensions().Policies}
+	env := policy.Env{Cache: n.cache, Rand: s.Rand(uint64(4 + n.index)), Future: s.future.requests, Next: s.future.next, Types: s.Scenario.Extensions().Policies}
 	if n.plane != nil {
 		env.Scores = n.plane.Tables()
 	}

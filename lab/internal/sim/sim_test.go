@@ -163,7 +163,7 @@ func TestLossAndShortQueuesCostTimeButLoseNoRequest(t *testing.T) {
 }
 
 func TestEveryPolicyIsRepeatableAndAccountsForEveryRequest(t *testing.T) {
-	for _, name := range append(policy.Names(), "oracle") {
+	for _, name := range append(policy.Names(), "oracle", "belady") {
 		overrides := []string{
 			"policy.name=" + name, "topology={rows: 2, columns: 3}", "aggregation=true",
 			"workload={duration: 10s, objects: 200, size_spread: 0.5}", "tiers.disk.capacity=10 objects",

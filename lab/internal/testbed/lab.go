@@ -105,9 +105,11 @@ func NewPlan(name string, options sweep.Options) (*sweep.Plan, error) {
 	for i := range plan.Experiments {
 		e := &plan.Experiments[i]
 		before := len(e.Cases)
-		e.Cases = slices.DeleteFunc(e.Cases, func(c scenario.Case) bool { return c.Scenario.Policy.Name == "oracle" })
+		e.Cases = slices.DeleteFunc(e.Cases, func(c scenario.Case) bool {
+			return slices.Contains([]string{"oracle", "belady"}, c.Scenario.Policy.Name)
+		})
 		if len(e.Cases) == 0 || len(options.Policies) > 0 && len(e.Cases) < before {
-			return nil, errors.New(`the policy "oracle" needs to know the future, so it runs only in 'fwd sim'`)
+			return nil, errors.New(`a policy that knows the future, "oracle" or "belady", runs only in 'fwd sim'`)
 		}
 	}
 	return plan, nil

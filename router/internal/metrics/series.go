@@ -1,6 +1,10 @@
 package metrics
 
-import "github.com/tierfwd/tierfwd/internal/status"
+import (
+	"fmt"
+
+	"github.com/tierfwd/tierfwd/internal/status"
+)
 
 // These names are a promise to users. docs/metrics.md lists them all.
 
@@ -40,6 +44,12 @@ func (e emitter) store(s status.Store) {
 	emit(e, "cs_staged_hits_total", "Hits on passing Data that is in no tier. They also count for DRAM.", s.StagedHits)
 	emit(e, "cs_staged_bytes", "Memory that holds passing Data.", s.StagedBytes)
 	emit(e, "cs_packets", "Packets held.", s.Packets)
+	emit(e, "cs_policy_bytes", "Memory of the policy, its history included.", s.PolicyBytes)
+	emit(e, "cs_recent_hit_ratio", "Share of recent reads of objects that found them in a tier.", s.Estimate.HitRatio)
+	emit(e, "cs_lru_sampled_requests", "Recent reads that the estimates for LRU rest on.", s.Estimate.Sampled)
+	for _, lru := range s.Estimate.LRU {
+		emit(e.with("space", fmt.Sprint(lru.Space)), "cs_lru_hit_ratio", "What LRU would have hit of those reads, with a multiple of the space.", lru.HitRatio)
+	}
 	e.byReason("cs_drops_total", "Reads, writes and admissions that the store gave up.", s.Drops)
 	for _, t := range s.Tiers {
 		e.with("tier", t.Name).tier(t)

@@ -54,12 +54,16 @@ func (h *History) locate(key uint64) (*bucket, uint16) {
 	key = (key ^ key>>32) * 0x9e3779b97f4a7c15
 	key = (key ^ key>>29) * 0xbf58476d1ce4e5b9
 	key ^= key >> 32
+	return h.bucket(h.index(key)), uint16(key >> 48)
+}
+
+// index is the number of a hash's bucket.
+func (h *History) index(hash uint64) uint64 {
 	mask := uint64(1)<<bits.Len64(h.buckets) - 1
-	i := key & mask
-	if i >= h.buckets {
-		i &= mask >> 1
+	if hash&mask >= h.buckets {
+		mask >>= 1
 	}
-	return h.bucket(i), uint16(key >> 48)
+	return hash & mask
 }
 
 // Find returns the place of an object's record, or nil. Setting it to 0 frees it.
@@ -77,18 +81,22 @@ func (h *History) Find(key uint64) *Record {
 // bucket that is worth least.
 func (h *History) Put(key uint64, r Record) {
 	b, tag := h.locate(key)
-	at, stalest := 0, float32(-1)
+	at := h.wayFor(b, tag)
+	h.model.Forget(b.records[at])
+	b.tags[at], b.records[at] = tag, r
+}
+
+func (h *History) wayFor(b *bucket, tag uint16) (at int) {
+	stalest := float32(-1)
 	for i, old := range b.records {
 		if old != 0 && b.tags[i] == tag {
-			at = i
-			break
+			return i
 		}
 		if s := h.staleness(old); s > stalest {
 			at, stalest = i, s
 		}
 	}
-	h.model.Forget(b.records[at])
-	b.tags[at], b.records[at] = tag, r
+	return at
 }
 
 // staleness is age over count, roughly.

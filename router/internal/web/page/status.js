@@ -88,6 +88,22 @@ function showTiers(s) {
   }));
 }
 
+function showEstimate(s) {
+  const { sampled, hit_ratio, lru } = s.store.estimate;
+  const capacity = sum(s.store.tiers.map((t) => t.capacity));
+  const rows = sampled ? [
+    { name: `${s.policy}, measured`, space: 1, hit_ratio, tone: "good" },
+    ...lru.map((e) => ({ ...e, name: "LRU, estimated", tone: "other" })),
+  ] : [];
+  byId("estimate-note").textContent = sampled ? `recent reads of objects, ${count(Math.round(sampled))} sampled` : "";
+  table("estimate", rows, "No object has been read yet.", [
+    ["Policy", (r) => r.name, "left"],
+    ["Space", (r) => `${r.space} × · ${bytes(r.space * capacity)}`, "left"],
+    ["Hits", (r) => percent(r.hit_ratio, 1)],
+    ["", (r) => bar(r.hit_ratio, r.tone), "left"],
+  ]);
+}
+
 function showNeighbors(s) {
   const pace = (n, counter) => rate((x) => x.neighbors.filter((m) => m.face === n.face).map(counter)[0]);
   const tones = { alive: "good", unheard: "other" };
@@ -159,7 +175,7 @@ async function poll() {
   if (history.at(-1)?.uptime_s >= s.uptime_s) return; // a late answer
   history.push(s);
   while (history.length > 1 && s.uptime_s - history[1].uptime_s > span) history.shift();
-  for (const show of [showSummary, showCharts, showTiers, showNeighbors, showLists]) show(s);
+  for (const show of [showSummary, showCharts, showTiers, showEstimate, showNeighbors, showLists]) show(s);
 }
 
 addEventListener("resize", () => history.length && showCharts(history.at(-1)));
