@@ -75,7 +75,9 @@ type Config struct {
 	// hold more than is left to it. Management always finds room.
 	MaxPITEntries int
 	// MaxFaces bounds the faces. Remote peers may open three quarters of them.
-	MaxFaces      int
+	MaxFaces int
+	// MaxFIBEntries bounds the prefixes. On average a full FIB may have 256 bytes
+	// of name and five next hops for each.
 	MaxFIBEntries int
 	// FaceQueue and TotalQueue bound the bytes that wait for slow stream faces, or
 	// for an acknowledgement.

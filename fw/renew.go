@@ -34,7 +34,7 @@ const minRenewal = 50 * time.Millisecond
 func (b *batch) renew(s *pit.Shard, e *pit.Entry, c *choice.Choice, least time.Duration, usable func(*face.Face) bool) (sent bool) {
 	// An Interest that may have got beyond its upstream has left its nonce there.
 	lost := e.LostUpstream || slices.ContainsFunc(e.Out, func(out pit.OutRecord) bool { return out.Pending(b.Now) && out.Face.Down() })
-	open := func(to *face.Face) bool { return !e.OutRecord(to).Current(b.Now) && usable(to) }
+	open := func(to *face.Face) bool { return !e.OutRecord(to).Current(b.Now) && usable(to) && s.MayAsk(e, to) }
 	longestFirst(e)
 	for i := 0; i < len(e.In) && e.In[i].Expires-b.Now >= least && (!sent || c.Multicast); i++ {
 		in := &e.In[i]

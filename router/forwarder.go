@@ -16,6 +16,9 @@ import (
 	"github.com/tierfwd/tierfwd/vipd"
 )
 
+// spareFIBEntries is room for the prefixes that have no route, such as management's.
+const spareFIBEntries = 1024
+
 func (d *Router) startForwarder(cfg config.Config, trusted *credentials) (err error) {
 	var regions []ndn.Name
 	for _, region := range cfg.Forwarding.NetworkRegions {
@@ -28,6 +31,7 @@ func (d *Router) startForwarder(cfg config.Config, trusted *credentials) (err er
 		Logger:              d.log,
 		MaxPITEntries:       cfg.Limits.PITEntries,
 		MaxFaces:            d.faceLimit(cfg.Limits.Faces),
+		MaxFIBEntries:       cfg.Limits.Routes + spareFIBEntries,
 		FaceQueue:           int(cfg.Limits.FaceQueue),
 		TotalQueue:          int(cfg.Limits.TotalQueue),
 		UDPMTU:              cfg.Faces.UDP.MTU,

@@ -1,6 +1,7 @@
 package mgmt
 
 import (
+	"bytes"
 	"slices"
 	"sync"
 	"time"
@@ -12,11 +13,12 @@ import (
 
 // A snapshot is kept for its later segments until it has gone unread for its
 // lifetime, or newer ones need the room. The newest is kept whatever its size.
+// Snapshots with the same content share it.
 const (
 	snapshotLifetime    = 15 * time.Second
 	maxSnapshots        = 1024
 	maxSnapshotsPerFace = 32
-	maxSnapshotBytes    = 128 << 20
+	maxSnapshotBytes    = 64 << 20
 
 	maxSegmentSize = 8000
 	minSegmentSize = 256
@@ -126,26 +128,39 @@ func (t *snapshots) add(r *request, content []byte) *snapshot {
 	defer t.mu.Unlock()
 	now := time.Now()
 	t.version = max(t.version+1, uint64(now.UnixMilli()))
+	if i := slices.IndexFunc(t.kept, func(s *snapshot) bool { return bytes.Equal(s.content, content) }); i >= 0 {
+		content = t.kept[i].content
+	}
 	added := &snapshot{r.Name.Append(ndn.Number(ndn.TypeVersion, t.version)), content, segmentSize(r.Name), r.face, now}
 	t.kept = append(t.kept, added)
 
-	bytes, own := 0, 0
+	own := 0
 	for _, s := range t.kept {
-		if bytes += cap(s.content); s.face == r.face {
+		if s.face == r.face {
 			own++
 		}
 	}
 	// The asking face gives up its own first, so that a flood spares other readers.
-	for len(t.kept) > 1 && (own > maxSnapshotsPerFace || len(t.kept) > maxSnapshots || bytes > maxSnapshotBytes) {
+	for len(t.kept) > 1 && (own > maxSnapshotsPerFace || len(t.kept) > maxSnapshots || t.bytes() > maxSnapshotBytes) {
 		oldest := 0
 		if own > 1 {
 			oldest = slices.IndexFunc(t.kept, func(s *snapshot) bool { return s.face == r.face })
 			own--
 		}
-		bytes -= cap(t.kept[oldest].content)
 		t.kept = slices.Delete(t.kept, oldest, oldest+1)
 	}
 	return added
+}
+
+func (t *snapshots) bytes() (total int) {
+	counted := make(map[*byte]bool, len(t.kept))
+	for _, s := range t.kept {
+		if len(s.content) > 0 && !counted[&s.content[0]] {
+			counted[&s.content[0]] = true
+			total += cap(s.content)
+		}
+	}
+	return total
 }
 
 func (t *snapshots) find(name ndn.Name) *snapshot {

@@ -71,11 +71,10 @@ func TestSnapshotOutlastsAnotherClientsFloodButNotItsLifetime(t *testing.T) {
 
 func TestSnapshotBytesAreBounded(t *testing.T) {
 	var kept snapshots
-	half := make([]byte, 0, maxSnapshotBytes/2)
-	for face := range uint64(3) {
-		kept.add(&request{face: face}, half)
+	for face, content := range []byte("abcc") {
+		kept.add(&request{face: uint64(face)}, append(make([]byte, 0, maxSnapshotBytes/2), content))
 	}
-	if len(kept.kept) != 2 || kept.kept[0].face != 1 {
+	if len(kept.kept) != 3 || kept.kept[0].face != 1 {
 		t.Errorf("kept %d snapshots", len(kept.kept))
 	}
 }

@@ -99,7 +99,7 @@ func Start(f *fw.Forwarder, store *cs.Store, cfg Config) (*Manager, error) {
 		local: ndn.MustParseName(nfd.LocalPrefix), remote: ndn.MustParseName(nfd.RemotePrefix),
 	}
 	m.commands, m.datasets = m.commandTable(), m.datasetTable()
-	m.queue = queue{serve: m.serve, waiting: map[uint64][]*request{}}
+	m.queue = queue{serve: m.serve, waiting: map[uint64][]*request{}, held: map[uint64]int{}}
 	m.events.happened = newSignal()
 	m.advertiser.init(m)
 	if err := m.propagator.init(m); err != nil {

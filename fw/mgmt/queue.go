@@ -8,8 +8,10 @@ import (
 
 // Limits on the Interests that wait for management. Remote ones may fill only
 // part of the queue, so they cannot shut the operator out, and a remote face always
-// has room for one, so they cannot shut each other out.
+// has room for one, so they cannot shut each other out. A request counts once
+// more for each queueUnit of its bytes.
 const (
+	queueUnit        = 1024
 	maxQueued        = 8192
 	maxQueuedPerFace = 2048
 	maxQueuedRemote  = 1024
@@ -27,6 +29,8 @@ type request struct {
 	nextEvent uint64
 }
 
+func (r *request) units() int { return 1 + len(r.Wire)/queueUnit }
+
 // queue carries requests off the packet path. A face with requests has one
 // goroutine that serves them in order, so a client that floods management, or
 // waits for a connection or a disk, delays only itself.
@@ -36,6 +40,7 @@ type queue struct {
 
 	mu      sync.Mutex
 	waiting map[uint64][]*request // has a face's key while its goroutine runs
+	held    map[uint64]int        // by face, in units
 	total   int
 	closed  bool
 }
@@ -45,14 +50,16 @@ func (q *queue) push(r *request) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	own, served := q.waiting[r.face]
-	if q.closed || q.total >= maxQueued || len(own) >= maxQueuedPerFace {
+	held := q.held[r.face]
+	if q.closed || q.total >= maxQueued || held >= maxQueuedPerFace {
 		return false
 	}
-	if !r.local && (len(own) >= maxQueuedPerRemoteFace || q.total >= maxQueued/2 || served && q.total >= maxQueuedRemote) {
+	if !r.local && (held >= maxQueuedPerRemoteFace || q.total >= maxQueued/2 || served && q.total >= maxQueuedRemote) {
 		return false
 	}
 	q.waiting[r.face] = append(own, r)
-	q.total++
+	q.held[r.face] += r.units()
+	q.total += r.units()
 	if face := r.face; !served {
 		q.running.Go(func() {
 			for next := q.pop(face); next != nil; next = q.pop(face) {
@@ -69,11 +76,13 @@ func (q *queue) pop(face uint64) *request {
 	own := q.waiting[face]
 	if q.closed || len(own) == 0 {
 		delete(q.waiting, face)
+		delete(q.held, face)
 		return nil
 	}
 	r := own[0]
 	own[0], q.waiting[face] = nil, own[1:]
-	q.total--
+	q.held[face] -= r.units()
+	q.total -= r.units()
 	return r
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/fw"
+	"github.com/tierfwd/tierfwd/fw/mgmt/internal/rib"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/internal/wire/tlv"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -28,9 +29,15 @@ func (m *Manager) register(r *request, p *nfd.Parameters) (*nfd.Parameters, erro
 	if err := m.authorize(r, route); err != nil {
 		return nil, err
 	}
+	add := (*rib.Table).Add
+	if !r.local {
+		add = (*rib.Table).AddRemote
+		m.routes.remoteTurn.Lock()
+		defer m.routes.remoteTurn.Unlock()
+	}
 	// As in NFD, a route to a face that has gone succeeds and is discarded. A
 	// routing daemon cannot know that the face closed a moment ago.
-	if err := m.AddRoute(route); err != nil && !errors.Is(err, fw.ErrNoFace) {
+	if err := m.addRoute(route, add); err != nil && !errors.Is(err, fw.ErrNoFace) {
 		return nil, err
 	}
 	body := identify(route)
@@ -42,6 +49,10 @@ func (m *Manager) unregister(r *request, p *nfd.Parameters) (*nfd.Parameters, er
 	route := Route{Prefix: *p.Name, Face: r.target(p), Origin: Origin(nfd.Or(p.Origin, nfd.OriginApp))}
 	if err := m.authorize(r, route); err != nil {
 		return nil, err
+	}
+	if !r.local {
+		m.routes.remoteTurn.Lock()
+		defer m.routes.remoteTurn.Unlock()
 	}
 	m.RemoveRoute(route)
 	return identify(route), nil

@@ -44,7 +44,9 @@ type Route struct {
 
 // AddRoute adds or replaces a route, and updates the FIB. Its errors include
 // [fw.ErrNoFace], [fw.ErrPrefixTooLong] and [fw.ErrLimit].
-func (m *Manager) AddRoute(r Route) error {
+func (m *Manager) AddRoute(r Route) error { return m.addRoute(r, (*rib.Table).Add) }
+
+func (m *Manager) addRoute(r Route, add func(*rib.Table, ndn.Name, rib.Route) error) error {
 	if err := m.checkPrefix(r.Prefix); err != nil {
 		return err
 	}
@@ -54,7 +56,7 @@ func (m *Manager) AddRoute(r Route) error {
 		return fmt.Errorf("face %d: %w", r.Face, fw.ErrNoFace)
 	}
 	m.routes.fibErr = nil
-	err := t.Add(r.Prefix, rib.Route{
+	err := add(t, r.Prefix, rib.Route{
 		Face: r.Face, Origin: uint64(r.Origin), Cost: r.Cost, ChildInherit: r.ChildInherit, Capture: r.Capture, Expires: r.Expires,
 	})
 	if err != nil {
@@ -110,6 +112,10 @@ type routes struct {
 	mu     sync.Mutex
 	table  *rib.Table
 	fibErr error // why the FIB last refused a next hop
+
+	// remoteTurn comes before mu, so that a local command waits behind one remote
+	// command at most.
+	remoteTurn sync.Mutex
 
 	// closed has a lock of its own, because a closing face must not wait.
 	closedMu sync.Mutex

@@ -16,8 +16,12 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
-// maxChoices bounds the prefixes that have a strategy of their own.
-const maxChoices = 65536
+// maxChoices bounds the prefixes that have a strategy of their own, and
+// maxNameBytes the size of those prefixes and of the strategies' names.
+const (
+	maxChoices   = 65536
+	maxNameBytes = 8 << 20
+)
 
 // Choice is the strategy of a prefix. Its traits have their defaults filled in.
 type Choice struct {
@@ -27,6 +31,13 @@ type Choice struct {
 	// Prober and Learner are nil unless the strategy is one.
 	Prober  strategy.Prober
 	Learner strategy.Learner
+}
+
+func (c *Choice) nameBytes() int {
+	if c == nil {
+		return 0
+	}
+	return len(c.Prefix) + len(c.Name)
 }
 
 // NextSuppression is the interval that follows one of last, or the first after 0.
@@ -45,6 +56,7 @@ type Table struct {
 	extra      []strategy.Type
 	table      *prefix.Table[Choice]
 	mu         sync.Mutex // held by writers
+	nameBytes  int
 	anyLearner atomic.Bool
 }
 
@@ -85,9 +97,15 @@ func (t *Table) Set(under, name ndn.Name) (ndn.Name, error) {
 	c.FailureLifetime = cmp.Or(c.FailureLifetime, fib.FailureLifetime)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.table.Len() >= maxChoices && t.table.Get(under) == nil {
+	old := t.table.Get(under)
+	nameBytes := t.nameBytes + c.nameBytes() - old.nameBytes()
+	switch {
+	case old == nil && t.table.Len() >= maxChoices:
 		return nil, fmt.Errorf("%w: %d strategy choices", face.ErrLimit, maxChoices)
+	case nameBytes > maxNameBytes:
+		return nil, fmt.Errorf("%w: %d bytes of names in the strategy choices", face.ErrLimit, maxNameBytes)
 	}
+	t.nameBytes = nameBytes
 	if c.Learner != nil {
 		t.anyLearner.Store(true)
 	}
@@ -99,7 +117,8 @@ func (t *Table) Set(under, name ndn.Name) (ndn.Name, error) {
 func (t *Table) Unset(under ndn.Name) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.table.Get(under) != nil {
+	if old := t.table.Get(under); old != nil {
+		t.nameBytes -= old.nameBytes()
 		t.table.Set(under, nil)
 	}
 }

@@ -30,13 +30,23 @@ func (r *Route) ProbeDue(now, interval time.Duration) bool {
 	return (last == 0 || now-time.Duration(last) >= interval) && r.probed.CompareAndSwap(last, int64(now)+1)
 }
 
+// A full table may have prefixes of nameBudget bytes, and hopBudget next hops
+// each, on average. However low the limit, there is room for minHops.
+const (
+	nameBudget = 256
+	hopBudget  = 5
+	minHops    = 32768
+)
+
 // Table is the FIB.
 type Table struct {
 	routes  *prefix.Table[Route]
 	limit   int
 	changes atomic.Uint64
 	mu      sync.Mutex // held by writers
-	byFace  map[*face.Face]map[*Route]struct{}
+	// nameBytes and hopCount add up the prefixes' sizes and next hops.
+	nameBytes, hopCount int
+	byFace              map[*face.Face]map[*Route]struct{}
 }
 
 // New returns a table that takes at most limit prefixes.
@@ -84,6 +94,7 @@ func (t *Table) hops(name ndn.Name) []*Hop {
 
 func (t *Table) set(name ndn.Name, hops []*Hop) {
 	if old := t.routes.Get(name); old != nil {
+		t.nameBytes, t.hopCount = t.nameBytes-len(name), t.hopCount-len(old.Hops)
 		for _, hop := range old.Hops {
 			if delete(t.byFace[hop.Face], old); len(t.byFace[hop.Face]) == 0 {
 				delete(t.byFace, hop.Face)
@@ -94,6 +105,7 @@ func (t *Table) set(name ndn.Name, hops []*Hop) {
 	if len(hops) > 0 {
 		slices.SortStableFunc(hops, func(a, b *Hop) int { return cmp.Compare(a.Cost, b.Cost) })
 		r = &Route{Prefix: name.Clone(), Hops: hops}
+		t.nameBytes, t.hopCount = t.nameBytes+len(name), t.hopCount+len(hops)
 	}
 	for _, hop := range hops {
 		if t.byFace[hop.Face] == nil {
@@ -134,6 +146,10 @@ func (t *Table) Edit(name ndn.Name, edit func(old []*Hop) ([]*Hop, error)) (adde
 		return false, err
 	case old == nil && t.Len() >= t.limit:
 		return false, fmt.Errorf("%w: %d FIB entries", face.ErrLimit, t.limit)
+	case old == nil && t.nameBytes/nameBudget >= t.limit:
+		return false, fmt.Errorf("%w: %d bytes of prefixes in the FIB", face.ErrLimit, t.nameBytes)
+	case len(hops) > len(old) && t.hopCount+len(hops)-len(old) > max(hopBudget*t.limit, minHops):
+		return false, fmt.Errorf("%w: %d next hops in the FIB", face.ErrLimit, t.hopCount)
 	}
 	t.set(name, hops)
 	return slices.ContainsFunc(hops, func(hop *Hop) bool { return !slices.Contains(old, hop) }), nil

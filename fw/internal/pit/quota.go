@@ -49,18 +49,30 @@ func ClassOf(from *face.Face) Class {
 // has variants other entries. No face may hold more than is left to its class,
 // so a flood takes at most half of that, and a second flood half of the rest.
 func (s *Shard) Admits(from *face.Face, class Class, size, variants int) bool {
-	need, room := units(size), s.free
+	need, room := units(size), s.room(class)
 	switch class {
-	case Stranger:
-		room -= s.table.share / 4
-	case Remote:
-		room -= s.table.share / 8
 	case Local:
 		variants /= 2
 	case Management:
 		return need <= room+managementOverdraft && variants < maxVariants
 	}
 	return need <= room && variants < maxVariants && s.worker.held(from)+need <= room*len(s.table.shards)
+}
+
+func (s *Shard) room(class Class) int {
+	switch class {
+	case Stranger:
+		return s.free - s.table.share/4
+	case Remote:
+		return s.free - s.table.share/8
+	}
+	return s.free
+}
+
+// MayAsk reports whether there is room for the record of an upstream that the
+// forwarder asks of its own accord. The entry must have a downstream.
+func (s *Shard) MayAsk(e *Entry, to *face.Face) bool {
+	return len(e.Out) < cap(e.Out) || e.OutRecord(to) != nil || s.room(ClassOf(e.In[0].Face)) > 0
 }
 
 func (s *Shard) charge(payer *face.Face, units int) {
@@ -73,7 +85,7 @@ func (s *Shard) charge(payer *face.Face, units int) {
 // chargeOverhead follows a change in an entry's records. Its first downstream
 // pays, or else the last that did.
 func (s *Shard) chargeOverhead(e *Entry) {
-	overhead, payer := cap(e.Out)/4+cap(e.In)/8, e.payer
+	overhead, payer := (cap(e.Out)+2)/4+cap(e.In)/8, e.payer
 	if len(e.In) == 0 {
 		overhead += units(len(e.Name))
 	} else {

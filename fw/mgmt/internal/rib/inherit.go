@@ -63,6 +63,14 @@ func (t *Table) install(e *entry, inherited []hop) {
 	if len(e.routes) > 0 {
 		hops = e.merge(inherited, func(Route) bool { return true })
 	}
+	if added := len(hops) - len(e.installed); added > 0 && t.hops+added > t.maxHops() {
+		t.withheld++
+		hops = slices.Clone(slices.DeleteFunc(hops, func(h hop) bool {
+			_, installed := slices.BinarySearchFunc(e.installed, h, byFace)
+			return !installed && !slices.ContainsFunc(e.routes, through(h.face))
+		}))
+	}
+	t.hops += len(hops) - len(e.installed)
 	for _, h := range hops {
 		if i, ok := slices.BinarySearchFunc(e.installed, h, byFace); !ok || e.installed[i] != h {
 			t.observer.NextHopSet(ndn.Name(e.prefix), h.face, h.cost)

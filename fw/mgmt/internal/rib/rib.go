@@ -21,9 +21,14 @@ import (
 // ErrFull reports that the table has reached its limit.
 var ErrFull = errors.New("the route table is full")
 
-// nameBudget is the mean size of a prefix, in bytes, that a full table may
-// have. It keeps very long names from multiplying the table's memory.
-const nameBudget = 256
+// A full table may have prefixes of nameBudget bytes, and hopBudget next hops a
+// route, on average. Otherwise long names and inherited routes would multiply its
+// memory. However low the limit, there is room for minHops.
+const (
+	nameBudget = 256
+	hopBudget  = 4
+	minHops    = 16384
+)
 
 // Route is one way to reach a prefix. Prefix, Face and Origin identify it.
 type Route struct {
@@ -78,9 +83,12 @@ type Table struct {
 	limit     int
 	routes    int
 	nameBytes int
-	entries   btree.Map[string, *entry]
-	byFace    map[uint64]map[*entry]struct{}
-	deadlines *btree.BTreeG[deadline]
+	// hops counts the installed next hops. withheld counts the times that an
+	// inherited one found no room.
+	hops, withheld int
+	entries        btree.Map[string, *entry]
+	byFace         map[uint64]map[*entry]struct{}
+	deadlines      *btree.BTreeG[deadline]
 }
 
 // New returns an empty table that holds at most limit routes.
@@ -97,27 +105,52 @@ func New(limit int, o Observer) *Table {
 func (t *Table) Len() int { return t.routes }
 
 // Add inserts a route, or replaces the one with the same prefix, face and
-// origin. A full table still accepts replacements.
-func (t *Table) Add(prefix ndn.Name, r Route) error {
+// origin. A full table still accepts replacements that add no next hop.
+func (t *Table) Add(prefix ndn.Name, r Route) error { return t.add(prefix, r, t.limit) }
+
+// AddRemote is Add for a route that a remote peer asks for. It leaves a quarter
+// of the table to the operator and local applications.
+func (t *Table) AddRemote(prefix ndn.Name, r Route) error {
+	return t.add(prefix, r, t.limit-t.limit/4)
+}
+
+func (t *Table) add(prefix ndn.Name, r Route, limit int) error {
 	e, known := t.entries.Get(string(prefix))
 	if !known {
-		if t.nameBytes/nameBudget >= t.limit {
+		if t.nameBytes/nameBudget >= limit {
 			return ErrFull
 		}
 		e = &entry{prefix: string(prefix)}
 	}
 	i := slices.IndexFunc(e.routes, is(r.Face, r.Origin))
-	if i < 0 && t.routes >= t.limit {
+	if i < 0 && t.routes >= limit {
 		return ErrFull
 	}
 	if !known {
 		t.entries.Set(e.prefix, e)
 		t.nameBytes += len(e.prefix)
 	}
+	hops, withheld := t.hops, t.withheld
+	replaced := t.put(e, i, r)
+	if t.withheld == withheld && t.hops <= max(hops, t.maxHops()-hopBudget*(t.limit-limit)) {
+		return nil
+	}
+	if i < 0 {
+		t.remove(e, is(r.Face, r.Origin))
+	} else {
+		t.put(e, i, replaced)
+	}
+	return ErrFull
+}
+
+func (t *Table) maxHops() int { return max(hopBudget*t.limit, minHops) }
+
+// put makes r route i of an entry or, if i is negative, a further one.
+func (t *Table) put(e *entry, i int, r Route) (replaced Route) {
 	t.change(e, func() {
 		if i >= 0 {
-			t.deadlines.Delete(e.deadline(e.routes[i]))
-			e.routes[i] = r
+			replaced, e.routes[i] = e.routes[i], r
+			t.deadlines.Delete(e.deadline(replaced))
 			return
 		}
 		e.routes = append(e.routes, r)
@@ -130,7 +163,7 @@ func (t *Table) Add(prefix ndn.Name, r Route) error {
 	if !r.Expires.IsZero() {
 		t.deadlines.Set(e.deadline(r))
 	}
-	return nil
+	return replaced
 }
 
 // Remove deletes a route, if it exists.
