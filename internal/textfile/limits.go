@@ -54,6 +54,7 @@ type level struct {
 func checkShape(name string, tokens token.Tokens) error {
 	open := []level{{}}
 	brackets := 0
+	pairs := 0 // of keys that share a mapping
 	// enter finds the block that has an entry at a column.
 	enter := func(column int) {
 		for open[len(open)-1].column > column {
@@ -88,11 +89,15 @@ func checkShape(name string, tokens token.Tokens) error {
 			if brackets == 0 {
 				enter(max(keyColumn(t), 1))
 			}
+			pairs += open[len(open)-1].keys
 			open[len(open)-1].keys++
 			open[len(open)-1].path = open[len(open)-2].path + len(t.Prev.Value)
 		}
 		if err := open[len(open)-1].check(len(open) - 1); err != nil {
 			return &Error{File: name, Line: t.Position.Line, Err: err}
+		}
+		if pairs > maxKeys*maxKeys/2 {
+			return Errorf(name, t.Position.Line, "its large mappings together pass the limit of one with %d keys", maxKeys)
 		}
 	}
 	return nil

@@ -2,6 +2,8 @@ package textfile
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
@@ -21,6 +23,7 @@ func TestYAMLPastALimitIsRefusedCheaply(t *testing.T) {
 		{repeat("k%d: 1\n", 90_000), "f:10001: a mapping has more than"},
 		{"weight:\n" + repeat(" &a k%d: 1\n", 20_000), "a mapping has more than"},
 		{"weight: {" + repeat("k%d: 1, ", 20_000) + "}", "a mapping has more than"},
+		{repeat("g%d:\n"+repeat(" k%d: 1\n", 6_000), 3), "its large mappings together"},
 		{strings.Repeat("[", 800_000), "f:1: has more than the limit"},
 		{"names: [" + strings.Repeat("[],", 260_000) + "]", "f:1: has more than the limit"},
 		{strings.Repeat("{", maxMarks), "nested more than"},
@@ -36,6 +39,18 @@ func TestYAMLPastALimitIsRefusedCheaply(t *testing.T) {
 		}
 		if used := (after.TotalAlloc - before.TotalAlloc) >> 20; used > 120 {
 			t.Errorf("%.20q: allocated %d MiB", c.text, used)
+		}
+	}
+}
+
+func TestALargeFileIsRefusedUnread(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "f")
+	for text, fits := range map[string]bool{"\x00bcde": false, "abcd": true, "a\x00b\x00c\x00d\x00": true, "a\x00b\x00c\x00d\x00e\x00": false} {
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := Read(path, 4); fits && string(got) != "abcd" || !fits && !strings.Contains(fmt.Sprint(err), "larger than the limit") {
+			t.Errorf("%q: got %q, %v", text, got, err)
 		}
 	}
 }

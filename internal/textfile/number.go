@@ -79,3 +79,27 @@ func ParseCount(text string) (int64, error) {
 	}
 	return int64(f), err
 }
+
+// Decimals reads the numbers of one file. In a file that has decimal commas,
+// 1.500 is not one and a half. The zero value is ready.
+type Decimals struct{ withComma, withGroups string }
+
+// Parse is [ParseNumber], but it refuses the number that shows the file to have both.
+func (d *Decimals) Parse(text string) (float64, error) {
+	f, err := ParseNumber(text)
+	switch comma, point := strings.LastIndexByte(text, ','), strings.LastIndexByte(text, '.'); {
+	case err != nil:
+		return 0, err
+	case comma > point && strings.Count(text, ",") == 1:
+		d.withComma = text
+	case point == len(text)-4 && strings.Count(text, ".") == 1 && pointGroups.MatchString(text):
+		d.withGroups = text
+	}
+	if d.Ambiguous() {
+		return 0, fmt.Errorf("the point in %q is ambiguous in a file that has %q; save the numbers without thousands separators", d.withGroups, d.withComma)
+	}
+	return f, nil
+}
+
+// Ambiguous reports whether Parse has met both kinds of number.
+func (d *Decimals) Ambiguous() bool { return d.withComma != "" && d.withGroups != "" }

@@ -99,19 +99,23 @@ type lineEnds struct{ afterCR bool }
 func (l *lineEnds) Reset() { l.afterCR = false }
 
 func (l *lineEnds) Transform(dst, src []byte, _ bool) (nDst, nSrc int, err error) {
-	for ; nSrc < len(src); nSrc++ {
+	for nSrc < len(src) {
 		if nDst == len(dst) {
 			return nDst, nSrc, transform.ErrShortDst
 		}
-		c := src[nSrc]
-		skip := c == '\n' && l.afterCR
-		if l.afterCR = c == '\r'; l.afterCR {
-			c = '\n'
+		rest := src[nSrc:min(len(src), nSrc+len(dst)-nDst)]
+		switch {
+		case rest[0] == '\n' && l.afterCR:
+			nSrc++
+		case rest[0] == '\r':
+			dst[nDst] = '\n'
+			nDst, nSrc = nDst+1, nSrc+1
+		default:
+			plain, _, _ := bytes.Cut(rest, []byte("\r"))
+			n := copy(dst[nDst:], plain)
+			nDst, nSrc = nDst+n, nSrc+n
 		}
-		if !skip {
-			dst[nDst] = c
-			nDst++
-		}
+		l.afterCR = rest[0] == '\r'
 	}
 	return nDst, nSrc, nil
 }
@@ -140,15 +144,40 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	const widest = 4 // bytes for a character of UTF-32
-	if info, err := os.Stat(path); err == nil && info.Size()/widest > limit {
+	var size int64
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		if size = info.Size(); size > limit {
+			size /= unitOf(path)
+		}
+	}
+	if size > limit {
 		return nil, Errorf(path, 0, "is larger than the limit of %d bytes", limit)
 	}
-	return readAll(path, f, limit)
+	return readAll(path, f, size, limit)
 }
 
-func readAll(name string, r io.Reader, limit int64) ([]byte, error) {
-	text, err := io.ReadAll(io.LimitReader(r, limit+1))
+// unitOf gives the bytes that a file's encoding takes for an ASCII character.
+func unitOf(path string) int64 {
+	f, err := os.Open(path)
+	if err != nil {
+		return 1
+	}
+	defer f.Close()
+	var head [4]byte
+	if _, err := io.ReadFull(f, head[:]); err != nil || detect(head[:]) == nil {
+		return 1
+	}
+	if head[0]|head[1] == 0 || head[2]|head[3] == 0 {
+		return 4
+	}
+	return 2
+}
+
+// readAll expects about size bytes.
+func readAll(name string, r io.Reader, size, limit int64) ([]byte, error) {
+	buffer := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
+	_, err := buffer.ReadFrom(io.LimitReader(r, limit+1))
+	text := buffer.Bytes()
 	if err != nil {
 		return nil, &Error{File: name, Err: err}
 	}

@@ -76,7 +76,7 @@ func DecodeYAML(name string, text []byte, v any) (*Document, error) {
 
 // parse returns the root of the only document in text, nil if it is empty.
 func parse(name string, text []byte) (root ast.Node, err error) {
-	text, err = readAll(name, NewReader(bytes.NewReader(text)), MaxYAML)
+	text, err = readAll(name, NewReader(bytes.NewReader(text)), 0, MaxYAML)
 	if err != nil {
 		return nil, err
 	}

@@ -83,15 +83,16 @@ func (u *Setup) makeWorkload() error {
 			env.Shifts = append(env.Shifts, s.Events[e].At)
 		}
 	}
+	if s.Workload.Trace.File == "" { // Before a large catalogue is made.
+		if err := s.checkDuration(s.Workload.Duration); err != nil {
+			return err
+		}
+	}
 	var err error
 	if u.Workload, err = s.Workload.New(env); err != nil {
 		return s.place("workload", err)
 	}
-	duration := u.Workload.Duration()
-	if err := s.fault(firstFault(
-		require("workload.warmup", s.Workload.Warmup < duration, "must be shorter than the run, which takes "+duration.String()),
-		require("interval", duration/u.Interval() <= maxSteps, "must give at most "+strconv.Itoa(maxSteps)+" steps"),
-	)); err != nil {
+	if err := s.checkDuration(u.Workload.Duration()); err != nil {
 		return err
 	}
 	rng := u.Rand(1)
@@ -100,6 +101,13 @@ func (u *Setup) makeWorkload() error {
 		u.origins[object] = int32(u.Producers[rng.IntN(len(u.Producers))])
 	}
 	return nil
+}
+
+func (s *Scenario) checkDuration(duration time.Duration) error {
+	return s.fault(firstFault(
+		require("workload.warmup", s.Workload.Warmup < duration, "must be shorter than the run, which takes "+duration.String()),
+		require("interval", s.Interval == 0 || duration/s.Interval <= maxSteps, "must give at most "+strconv.Itoa(maxSteps)+" steps"),
+	))
 }
 
 // Interval is the step of results over time.

@@ -17,6 +17,8 @@ import (
 // maxRuns bounds the runs of one command, whose results are all held in memory.
 const maxRuns = 100_000
 
+var errTooManyRuns = fmt.Errorf("that is more than the limit of %d runs; use fewer seeds or points", maxRuns)
+
 // Options are the user's choices. A zero value leaves the choice to the scenario.
 type Options struct {
 	Policies []string
@@ -85,16 +87,31 @@ func NewPlan(name string, o Options) (*Plan, error) {
 				return nil, file.FigureFault(e, i, err)
 			}
 		}
+		if float64(p.runs())+p.leastRuns(e) > maxRuns {
+			return nil, errTooManyRuns
+		}
 		cases, err := file.Cases(e, settings...)
 		if err != nil {
 			return nil, err
 		}
 		p.Experiments = append(p.Experiments, Experiment{e, cases})
 		if p.runs() > maxRuns {
-			return nil, fmt.Errorf("that is more than the limit of %d runs; use fewer seeds or points", maxRuns)
+			return nil, errTooManyRuns
 		}
 	}
 	return p, nil
+}
+
+// leastRuns counts an experiment's runs without making its cases, which takes long.
+func (p *Plan) leastRuns(e scenario.Experiment) float64 {
+	runs := float64(max(len(e.Policies), 1))
+	if _, own := e.Set["seeds"]; !own {
+		runs *= float64(p.Scenario.Seeds)
+	}
+	for _, axis := range e.Sweep {
+		runs *= float64(len(axis.Values) + len(axis.Steps))
+	}
+	return runs
 }
 
 func (p *Plan) runs() int {

@@ -17,6 +17,7 @@ type document struct {
 	// labelsFirst lets a label take a name that is another node's id. NetworkX
 	// numbers the nodes of a GML file, and keeps their real names in the labels.
 	labelsFirst bool
+	values      int // the attributes so far
 }
 
 // element is a node, an edge, or the graph itself.
@@ -26,9 +27,12 @@ type element struct {
 	line               int
 }
 
-func (e *element) add(key, value string) error {
+func (d *document) add(e *element, key, value string) error {
 	if len(e.attributes) == maxAttributes {
 		return fmt.Errorf("an element has more than the limit of %d attributes", maxAttributes)
+	}
+	if d.values++; d.values > maxValues {
+		return fmt.Errorf("has more than the limit of %d attributes in all", maxValues)
 	}
 	e.attributes = append(e.attributes, attribute{key, strings.TrimSpace(value)})
 	return nil
@@ -160,6 +164,6 @@ func (r *reader) nameByLabel(labels []string, labelsFirst bool) {
 			uses[label]++
 			r.Notes.Name("nodes whose label is not theirs alone, so their id is added to it", label)
 		}
-		node.ID, node.Name, r.index[label] = node.Name, label, n
+		node.ID, node.Name, r.index[nameKey(label)] = node.Name, label, n
 	}
 }

@@ -27,7 +27,8 @@ func (r *reader) readEdgeList(text []byte) error {
 }
 
 func (e *edgeList) readLine(line, comment string) error {
-	if line == "" && e.listed == 0 && e.columns == nil {
+	const mostPreamble = 1000 // lines in which a comment may be the header
+	if line == "" && e.listed == 0 && e.columns == nil && e.line <= mostPreamble {
 		if fields, err := splitEdge(comment, separatorOf(comment)); err == nil && len(fields) > 2 {
 			if from, to := endColumns(fields); from+to == 1 && from*to == 0 {
 				e.columns, e.from, e.to = fields, from, to
@@ -53,7 +54,7 @@ func (e *edgeList) readLine(line, comment string) error {
 		return err
 	}
 	if len(fields) <= max(e.from, e.to) || fields[e.from] == "" || fields[e.to] == "" {
-		return fmt.Errorf("expected two node names, found %.40q", line)
+		return fmt.Errorf("expected two node names, found %.40q; start any title or total with #", line)
 	}
 	for i, field := range fields {
 		if err := textfile.CheckCell(field); err != nil {
@@ -103,7 +104,7 @@ func (e *edgeList) readHeader(fields []string, separator byte) (isHeader bool, e
 func (e *edgeList) attribute(column int, field string) (attribute, error) {
 	key, value, named := strings.Cut(field, "=")
 	switch {
-	case named && findOption(key).sets != "" && value != "":
+	case named && value != "" && (e.options[key].sets != "" || findOption(key).sets != ""):
 		return attribute{key, value}, nil
 	case column < len(e.columns) && e.columns[column] == "":
 		return attribute{fmt.Sprint("column ", column+1), field}, nil

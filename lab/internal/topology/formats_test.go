@@ -64,6 +64,7 @@ func TestSlipsAreRefused(t *testing.T) {
 		"source\ttarget\tdelay\na\tb\t#N/A":        "f:2: #N/A is a spreadsheet's error value",
 		"source,target,delay\na,b,1,5":             "f:2: has more columns",
 		"source;target;delay\na;b;1,500":           "f:2: delay: the comma",
+		"source;target;bw\na;b;1.500\nb;c;2,5":     `f:3: bw: the point in "1.500" is ambiguous`,
 		"a b {'delay': 1":                          "f:1: expected attributes",
 		"graph [\nnode [ id 0":                     "f:2: the file ends before",
 		"graph [\nnode [ id 0 Latitude 95 ] ]":     "f:2: Latitude: expected degrees",
@@ -73,6 +74,13 @@ func TestSlipsAreRefused(t *testing.T) {
 		if _, err := parse("f", []byte(text)); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
+	}
+}
+
+func TestAnAccentIsOneLetterHoweverItIsStored(t *testing.T) {
+	g, err := parse("f", []byte("K\u00f6ln a\nKo\u0308ln b\n"))
+	if err != nil || len(g.Nodes) != 3 {
+		t.Errorf("got %+v, %v", g, err)
 	}
 }
 
@@ -112,6 +120,7 @@ func TestFilesPastALimitAreRefusedCheaply(t *testing.T) {
 		{strings.Repeat("<a>", 1_000_000), "nested more than"},
 		{"<g " + strings.Repeat(`a="" `, 1_000_000) + ">", "more than the limit"},
 		{"<node>" + strings.Repeat("<data/>", 1_000_000), "more than the limit"},
+		{"<g>" + strings.Repeat("<a/>", maxValues), "limit of 1000000 elements"},
 		{"graph [ " + strings.Repeat("a [ ", 1_000_000), "nested more than"},
 		{"graph [ " + repeat("node [ id %d ]\n", 100_000), "too large"},
 		{repeat("a %d\n", 100_000), "too large"},

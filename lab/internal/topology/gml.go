@@ -108,7 +108,7 @@ func (g *gml) readChild(parent *element, key string, depth int) (err error) {
 	case depth == 1:
 		g.Notes.Name("left out of the graph", key)
 	default:
-		err = parent.add(key, "")
+		err = g.add(parent, key, "")
 	}
 	if err != nil {
 		return err
@@ -127,7 +127,7 @@ func (g *gml) assign(e *element, key, value string, depth int) error {
 	case depth == 2 && key == "target":
 		e.target = value
 	default:
-		return e.add(key, value)
+		return g.add(e, key, value)
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/text/unicode/norm"
 	"gonum.org/v1/gonum/graph/network"
 	"gonum.org/v1/gonum/graph/simple"
 
@@ -72,19 +73,22 @@ func newGraph() *Graph {
 
 // Find returns the index of the node with a name or an id.
 func (g *Graph) Find(name string) (int, bool) {
-	i, ok := g.index[name]
+	i, ok := g.index[nameKey(name)]
 	return i, ok
 }
+
+// nameKey makes one name of an accented letter and of a letter followed by its accent.
+func nameKey(name string) string { return norm.NFC.String(name) }
 
 // Neighbors lists the nodes linked to n. The caller must not change the slice.
 func (g *Graph) Neighbors(n int) []int { return g.neighbors[n] }
 
 // node returns the index of a node, adding it if it is new.
 func (g *Graph) node(name string) int {
-	i, ok := g.index[name]
+	i, ok := g.Find(name)
 	if !ok {
 		i = len(g.Nodes)
-		g.index[name] = i
+		g.index[nameKey(name)] = i
 		g.Nodes = append(g.Nodes, Node{Name: name})
 		g.neighbors = append(g.neighbors, nil)
 	}

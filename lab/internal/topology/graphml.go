@@ -66,6 +66,9 @@ func checkTags(text []byte) error {
 	if bytes.Count(text, []byte("<edge ")) > maxListed {
 		return errTooLarge()
 	}
+	if bytes.Count(text, []byte("<"))-bytes.Count(text, []byte("</")) > maxValues {
+		return fmt.Errorf("has more than the limit of %d elements", maxValues)
+	}
 	if bytes.Count(text, []byte("=")) <= maxLine {
 		return nil
 	}
@@ -103,7 +106,7 @@ func (g *graphML) openTag(tag xml.StartElement) (err error) {
 		owner.id, owner.source, owner.target = get("id"), get("source"), get("target")
 		for _, a := range tag.Attr {
 			if !slices.Contains([]string{"id", "source", "target"}, a.Name.Local) {
-				err = cmp.Or(err, owner.add(a.Name.Local, a.Value))
+				err = cmp.Or(err, g.add(owner, a.Name.Local, a.Value))
 			}
 		}
 	case "data", "default":
@@ -125,7 +128,7 @@ func (g *graphML) closeTag(kind string) error {
 	g.open = g.open[:len(g.open)-1]
 	switch {
 	case kind == "data":
-		return owner.add(g.dataKey, string(g.text))
+		return g.add(owner, g.dataKey, string(g.text))
 	case kind == "default" && len(g.keys) > 0:
 		g.keys[len(g.keys)-1].fallback = strings.TrimSpace(string(g.text))
 	}

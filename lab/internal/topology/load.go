@@ -21,6 +21,8 @@ const (
 	maxListed = 2 * MaxLinks
 	// maxAttributes bounds those of one node or link, and maxDepth their nesting.
 	maxAttributes, maxDepth = 1000, 64
+	// maxValues bounds the attributes of all nodes and links together.
+	maxValues = 1_000_000
 )
 
 // Load reads a topology file, and tells its format from what it holds.
@@ -82,7 +84,8 @@ type reader struct {
 	// options remembers what each name of an attribute means.
 	options map[string]option
 	// units holds those that the file declares for bare numbers.
-	units map[quantity]string
+	units    map[quantity]string
+	decimals textfile.Decimals
 }
 
 func newReader(file string) *reader {

@@ -76,7 +76,7 @@ func findOption(key string) option {
 		if o.sets == rate && (unit == strings.ToUpper(unit) || unit == strings.ToLower(unit)) {
 			unit = strings.ReplaceAll(strings.ToLower(unit), "_", "/") // A header in one case means bits.
 		}
-		if o.unit != "" && unicode.IsLetter([]rune(unit)[0]) && new(Link).set(option{sets: o.sets, unit: unit}, "1") == nil {
+		if o.unit != "" && unicode.IsLetter([]rune(unit)[0]) && new(Link).set(option{sets: o.sets, unit: unit}, "1", new(textfile.Decimals)) == nil {
 			o.unit, o.assumed = unit, false
 			return o
 		}
@@ -162,7 +162,7 @@ func (r *reader) addWith(l Link, attributes []attribute) error {
 			}
 		}
 		setBy[o.sets] = setter{o, a.key}
-		if err := l.set(o, value); err != nil {
+		if err := l.set(o, value, &r.decimals); err != nil {
 			return fmt.Errorf("%.40s: %w", a.key, err)
 		}
 		if _, unit := splitUnit(value); o.assumed && unit == "" {
@@ -181,21 +181,23 @@ func splitUnit(text string) (number, unit string) {
 	return text[:end], strings.TrimSpace(text[end:])
 }
 
-func (l *Link) set(o option, value string) error {
+func (l *Link) set(o option, value string, decimals *textfile.Decimals) error {
 	if err := textfile.CheckCell(value); err != nil {
 		return err
 	}
 	digits, unit := splitUnit(value)
-	n, err := textfile.ParseNumber(digits)
-	if err != nil && strings.Contains(digits, ",") {
+	n, err := decimals.Parse(digits)
+	if err != nil && (strings.Contains(digits, ",") || decimals.Ambiguous()) {
 		return err
 	}
 	valid := err == nil && n >= 0
 	switch unit = cmp.Or(unit, o.unit); o.sets {
 	case delay, jitter:
-		d, err := textfile.ParseDuration(strings.ToLower(value)) // such as 1m30s
+		var d time.Duration
 		if one := timeUnit(unit); valid && one > 0 {
-			d, err = time.Duration(math.Round(min(n*float64(one), float64(2*time.Hour)))), nil
+			d = time.Duration(math.Round(min(n*float64(one), float64(2*time.Hour))))
+		} else {
+			d, err = textfile.ParseDuration(strings.ToLower(value)) // such as 1m30s
 		}
 		if err != nil || d < 0 || d > time.Hour {
 			return fmt.Errorf("expected a time up to 1h, such as 10ms, found %.40q", value)

@@ -17,7 +17,8 @@ import (
 type clock struct {
 	*source
 	// layout is that of the last date, and is tried first.
-	layout string
+	layout  string
+	numbers textfile.Decimals
 
 	// Spreadsheets save a date as the days since 1900. These follow whether every
 	// number so far could be one, from when, and whether its decimals show it.
@@ -42,8 +43,8 @@ func (c *clock) parse(text string) (time.Time, error) {
 	if at, err := time.Parse(c.layout, text); err == nil && c.layout != "" {
 		return at, nil
 	}
-	f, err := textfile.ParseNumber(text)
-	if err != nil && strings.Count(text, ",") == 1 && strings.Trim(text, "0123456789,") == "" {
+	f, err := c.numbers.Parse(text)
+	if c.numbers.Ambiguous() || err != nil && strings.Count(text, ",") == 1 && strings.Trim(text, "0123456789,") == "" {
 		return time.Time{}, fmt.Errorf("time: %w", err)
 	} else if err != nil {
 		return c.parseDate(text)

@@ -133,6 +133,9 @@ func (u *unpacked) fault(err error) error {
 	if errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded) {
 		return fmt.Errorf("its zstd window is over the limit of %d MiB; pack it again without --long", maxWindow>>20)
 	}
+	if strings.Contains(err.Error(), "exceeds configured dictionary capacity") { // The library has no value for it.
+		return fmt.Errorf("its xz dictionary is over the limit of %d MiB; pack it again with xz -9 or less", maxWindow>>20)
+	}
 	return fmt.Errorf("its %s data is damaged or cut short: %w", u.method, err)
 }
 
