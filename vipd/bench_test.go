@@ -11,17 +11,19 @@ import (
 // BenchmarkSlot times the work at a slot's boundary. A million objects all have
 // a backlog and eight next hops, whose neighbours report long queues. They
 // compete for two tiers at ω > 0, and a tenth of them is asked for in each slot.
+// The links are of 10 Gbit/s, and carry a summary of four million objects, of which
+// 100,000 are replaced in each slot.
 func BenchmarkSlot(b *testing.B) {
-	const objects, neighbors, size = 1_000_000, 8, 1 << 20
+	const objects, neighbors, held, size, capacity = 1_000_000, 8, 4_000_000, 1 << 16, 10e9 / 8
 	s := DefaultSettings()
 	s.MaxObjects = 2 * objects
 	capacities := map[uint64]float64{}
 	for face := range uint64(neighbors) {
-		capacities[face] = defaultCapacity
+		capacities[face] = capacity
 	}
 	cfg := Config{
 		Settings: s,
-		Rules:    Rules{Omega: 1, SharedRate: true, SharedLinks: true},
+		Rules:    Rules{Omega: 1, SharedRate: true, SharedLinks: true, Cooperate: true},
 		Key:      []byte("secret"),
 		Tiers:    []Tier{{10_000 * size, 10e9, 4, 2}, {500_000 * size, 1e9, 2, 1}},
 		NextHops: func(_ ndn.Name, dst []uint64) []uint64 { return append(dst, 0, 1, 2, 3, 4, 5, 6, 7) },
@@ -34,16 +36,23 @@ func BenchmarkSlot(b *testing.B) {
 		x.plane.Receive(key, name, size, 5+10*random.Float64())
 	}
 	for _, n := range x.neighbors {
+		n.revised, n.wantsSummaries = true, true
 		x.setState(n, Alive)
 		for range 128 {
 			n.counts[random.Uint64N(objects)] = 20
 		}
 	}
-	next := uint64(0)
+	next, oldest := uint64(0), uint64(0)
+	for key := range uint64(held) {
+		x.plane.Hold(key, true)
+	}
 	ask := func() {
 		for range objects / 10 {
 			next = (next + 618_033) % objects
 			x.plane.Demand(next, name, size)
+			x.plane.Hold(oldest, false)
+			x.plane.Hold(oldest+held, true)
+			oldest++
 		}
 		x.plane.Tables().Changes(func(uint64, float64) {})
 	}
@@ -54,6 +63,7 @@ func BenchmarkSlot(b *testing.B) {
 	}
 
 	var worst time.Duration
+	sentBefore := x.neighbors[0].BytesSent
 	b.ReportAllocs()
 	for b.Loop() {
 		b.StopTimer()
@@ -67,5 +77,6 @@ func BenchmarkSlot(b *testing.B) {
 		b.Fatalf("%d objects are tracked", tracked)
 	}
 	b.ReportMetric(b.Elapsed().Seconds()/float64(b.N)/s.Slot.Seconds(), "of-slot")
+	b.ReportMetric(100*float64(x.neighbors[0].BytesSent-sentBefore)/float64(b.N)/capacity, "%-of-link")
 	b.ReportMetric(worst.Seconds()/s.Slot.Seconds(), "worst-of-slot")
 }

@@ -36,21 +36,15 @@ type diamond struct {
 
 // startDiamond gives the entry's two links those capacities, in name only.
 func startDiamond(t *testing.T, capacities [2]units.Rate) *diamond {
-	router := func() config.Config {
-		cfg := routertest.Config(t)
-		cfg.Store.Disks, cfg.Faces.UDP.Listen = nil, fwdtest.FreeAddr(t)
-		cfg.VIP.Slot, cfg.VIP.SilentSlots = slot, silentSlots
-		return cfg
-	}
 	connect := func(down, up *config.Config, capacity units.Rate) {
 		uri := "udp://" + up.Faces.UDP.Listen
 		down.Neighbors = append(down.Neighbors, config.Neighbor{URI: uri, Capacity: capacity})
 		down.Routes = append(down.Routes, config.Route{Prefix: "/files", Via: uri})
 		up.Neighbors = append(up.Neighbors, config.Neighbor{URI: "udp://" + down.Faces.UDP.Listen})
 	}
-	d, entry, origin := &diamond{}, router(), router()
+	d, entry, origin := &diamond{}, quickConfig(t), quickConfig(t)
 	for i := range d.middle {
-		d.configs[i] = router()
+		d.configs[i] = quickConfig(t)
 		connect(&entry, &d.configs[i], capacities[i])
 		connect(&d.configs[i], &origin, 0)
 		d.middle[i] = routertest.Start(t, d.configs[i])

@@ -1,0 +1,58 @@
+package estimate
+
+import (
+	"math"
+	"testing"
+	"time"
+)
+
+const ms = time.Millisecond
+
+// fill keeps a window of requests on a link that delivers 1000 bytes a millisecond
+// after a delay of 10 ms. It returns the time at which the last was answered.
+func fill(l *Link, p *Path, window, answers int) (now time.Duration) {
+	type pending struct {
+		Request
+		sent time.Duration
+	}
+	var queue []pending
+	for now = ms; answers > 0; answers-- {
+		for len(queue) < min(window, answers) {
+			queue = append(queue, pending{p.Send(l, now), now})
+		}
+		now = max(now+ms, queue[0].sent+10*ms)
+		queue[0].Answer(now, now-queue[0].sent, 1000)
+		queue = queue[1:]
+	}
+	return now
+}
+
+func TestOnlyAFullLinkIsMeasured(t *testing.T) {
+	for window, want := range map[int]float64{4: 0, 100: 1e6} {
+		var l Link
+		if fill(&l, new(Path), window, 2000); math.Abs(l.Capacity()-want) > want/50 || l.Pending() != 0 {
+			t.Errorf("with a window of %d: %.0f bytes a second, and %d left pending", window, l.Capacity(), l.Pending())
+		}
+	}
+}
+
+func TestAnEstimateFollowsWhatIsPending(t *testing.T) {
+	var l Link
+	var p Path
+	now := fill(&l, &p, 100, 2000)
+	if expected, full := p.Estimate(&l, now); expected > 12*ms || full {
+		t.Errorf("drained: %v, full %v", expected, full)
+	}
+	for range 50 {
+		p.Send(&l, now)
+	}
+	if expected, full := p.Estimate(&l, now); expected < 45*ms || expected > 65*ms || !full {
+		t.Errorf("with 50 pending: %v, full %v", expected, full)
+	}
+	if expected, _ := p.Estimate(&l, now+time.Second); expected < time.Second {
+		t.Errorf("after a second of silence: %v", expected)
+	}
+	if expected, _ := p.Estimate(&l, now+2*lifetime); expected != 0 {
+		t.Errorf("long after: %v", expected)
+	}
+}
