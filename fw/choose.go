@@ -26,7 +26,7 @@ func (b *batch) choose(r *request, hops []*fib.Hop) *fib.Hop {
 		return hops[0]
 	}
 	if r.choice.PinObject {
-		if face := b.f.pins.Face(r.entry.Object, segmentOf(r.entry.Name), b.Now); face != 0 {
+		if face := b.f.pins.Get(r.entry.Object, segmentOf(r.entry.Name), b.Now).Face; face != 0 {
 			for _, hop := range hops {
 				if hop.Face.ID() == face && !hop.Failing(b.Now) {
 					return hop
@@ -42,7 +42,7 @@ func (b *batch) chooseAfresh(r *request, hops []*fib.Hop) *fib.Hop {
 	e := r.entry
 	hop := b.rank(r.choice, e.Object, e.Name, hops)
 	if r.choice.PinObject {
-		b.f.pins.Set(e.Object, segmentOf(e.Name), hop.Face.ID(), b.Now)
+		b.f.pins.Set(e.Object, segmentOf(e.Name), fib.Pin{Face: hop.Face.ID()}, b.Now)
 	}
 	return hop
 }

@@ -60,11 +60,15 @@ func (b *batch) sendCooperating(r *request, route *fib.Route, hops []*fib.Hop) *
 		return hops[0]
 	}
 	segment := segmentOf(e.Name)
-	pinned := b.f.pins.Face(e.Object, segment, b.Now)
-	chosen, why := b.weigh(r, e.Object, route.Prefix, hops, pinned)
+	pinned := b.f.pins.Get(e.Object, segment, b.Now)
+	if pinned.Face != 0 {
+		// A neighbour that has come to hold the object since has only the part read so far.
+		q.holders = slices.DeleteFunc(q.holders, func(id uint64) bool { return pinned != fib.Pin{Face: id, Held: true} })
+	}
+	chosen, why := b.weigh(r, e.Object, route.Prefix, hops, pinned.Face)
 	to, option := q.candidates[chosen], q.Options[chosen]
-	if to.face.ID() != pinned {
-		b.f.pins.Set(e.Object, segment, to.face.ID(), b.Now)
+	if pin := (fib.Pin{Face: to.face.ID(), Held: option.Holds}); pin != pinned {
+		b.f.pins.Set(e.Object, segment, pin, b.Now)
 	}
 
 	r.storeOnly = why == cooperate.Detour

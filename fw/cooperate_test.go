@@ -114,6 +114,25 @@ func TestADetourIsAnsweredOrRefusedButNeverForwarded(t *testing.T) {
 	})
 }
 
+func TestABurstOfLossesDoesNotEndAHopThatStillAnswers(t *testing.T) {
+	onFakeClock(t, Config{}, func(r *rig) {
+		r.useStrategy("vip")
+		app, cheap, dear := r.app(), r.neighbor().serving("/p", 1), r.neighbor().serving("/p", 9)
+		for i := range 5 {
+			app.ask(fmt.Sprint("/p/", i))
+		}
+		time.Sleep(100 * time.Millisecond)
+		cheap.answer("/p/0")
+		for i := 1; i < 5; i++ {
+			app.ask(fmt.Sprint("/p/", i))
+		}
+		cheap.take()
+		dear.take()
+		app.ask("/p/next")
+		cheap.want("Interest /p/next")
+	})
+}
+
 // download keeps a window of Interests pending for two seconds, over upstreams that
 // answer so many a millisecond. It returns what each answered in the last second.
 func download(app *peer, ups []*peer, rates []int) []int {

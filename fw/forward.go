@@ -155,7 +155,7 @@ func (b *batch) askRememberedOrAll(r *request, hops []*fib.Hop, isNew bool) {
 // or else to the one asked longest ago.
 func (b *batch) resend(r *request, hops []*fib.Hop, last *pit.OutRecord) {
 	if r.retransmitted {
-		last.Hop.Fail(b.Now)
+		last.Hop.Lose(b.Now, last.Sent)
 	}
 	var oldest *pit.OutRecord
 	var hop *fib.Hop

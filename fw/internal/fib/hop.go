@@ -77,6 +77,15 @@ func (h *Hop) MissDeadline(now, sent time.Duration) {
 	}
 }
 
+// Lose is Fail for an Interest that its consumer has sent again. It counts only if
+// the hop has answered nothing since: a full queue drops packets in bursts, and the
+// hop would otherwise be left idle just when it is needed most.
+func (h *Hop) Lose(now, sent time.Duration) {
+	if h != nil && time.Duration(h.measured.Load()) <= sent {
+		h.Fail(now)
+	}
+}
+
 // Fail notes a time-out or a Nack.
 func (h *Hop) Fail(now time.Duration) {
 	if h != nil {

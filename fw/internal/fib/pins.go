@@ -11,10 +11,17 @@ import (
 // is direct-mapped: a collision only costs a fresh choice.
 type Pins [4096]pin
 
+// Pin is the way that a read has taken.
+type Pin struct {
+	Face uint64
+	// Held means that the face was chosen because its neighbour holds the object.
+	Held bool
+}
+
 type pin struct {
 	sync.Mutex
 	object policy.Key
-	face   uint64
+	Pin
 	// first is the segment that the hop was chosen for. An Interest at or before
 	// it starts a new read, which gets a new choice.
 	first uint64
@@ -23,22 +30,22 @@ type pin struct {
 
 const pinLifetime = 4 * time.Second
 
-// Face returns the face that this segment should follow, or 0.
-func (p *Pins) Face(object policy.Key, segment uint64, now time.Duration) uint64 {
+// Get returns the way that this segment should follow, or the zero value.
+func (p *Pins) Get(object policy.Key, segment uint64, now time.Duration) Pin {
 	pin := &p[object%policy.Key(len(p))]
 	pin.Lock()
 	defer pin.Unlock()
 	if pin.object != object || segment <= pin.first || now-pin.used > pinLifetime {
-		return 0
+		return Pin{}
 	}
 	pin.used = now
-	return pin.face
+	return pin.Pin
 }
 
 // Set starts a read on a face.
-func (p *Pins) Set(object policy.Key, segment, face uint64, now time.Duration) {
+func (p *Pins) Set(object policy.Key, segment uint64, to Pin, now time.Duration) {
 	pin := &p[object%policy.Key(len(p))]
 	pin.Lock()
 	defer pin.Unlock()
-	pin.object, pin.face, pin.first, pin.used = object, face, segment, now
+	pin.object, pin.Pin, pin.first, pin.used = object, to, segment, now
 }
