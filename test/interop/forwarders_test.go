@@ -13,7 +13,14 @@ import (
 
 func startFwd(t *testing.T, edits ...func(*config.Config)) *host {
 	t.Helper()
-	h, c := newHost(t), config.Default()
+	h := newHost(t)
+	h.runFwd(edits...)
+	return h
+}
+
+func (h *host) runFwd(edits ...func(*config.Config)) (stop func()) {
+	h.t.Helper()
+	c := config.Default()
 	c.Faces.Unix.Path, c.Faces.UDP.Listen, c.Faces.TCP.Listen = h.socket(), h.addr, h.addr
 	c.HTTP.Listen = config.Off
 	c.Store.DRAM.Size, c.Store.Disks = 32*units.MiB, nil
@@ -22,11 +29,11 @@ func startFwd(t *testing.T, edits ...func(*config.Config)) *host {
 	}
 	text, err := c.Marshal()
 	if err != nil {
-		t.Fatal(err)
+		h.t.Fatal(err)
 	}
-	h.start("fwd run --config "+h.file("fwd.yaml", text), nil)
+	stop = h.start("fwd run --config "+h.file("fwd.yaml", text), nil)
 	h.await("fwd face channels", `(?s)tcp4.*udp4.*unix`)
-	return h
+	return stop
 }
 
 // NFD cannot listen on loopback alone, so it does not listen. It sends from its
@@ -69,9 +76,15 @@ rib {
 func startNFD(t *testing.T) *host {
 	t.Helper()
 	h := newHost(t)
-	h.start("nfd --config "+h.file("nfd.conf", fmt.Appendf(nil, nfdConfig, h.socket(), h.port())), nil)
-	h.awaitRoute("/localhost/nfd")
+	h.runNFD()
 	return h
+}
+
+func (h *host) runNFD() (stop func()) {
+	h.t.Helper()
+	stop = h.start("nfd --config "+h.file("nfd.conf", fmt.Appendf(nil, nfdConfig, h.socket(), h.port())), nil)
+	h.awaitRoute("/localhost/nfd")
+	return stop
 }
 
 const ndndConfig = `
