@@ -5,7 +5,6 @@ import (
 	"net/netip"
 
 	"github.com/tierfwd/tierfwd/fw/internal/channel"
-	"github.com/tierfwd/tierfwd/fw/internal/face"
 )
 
 // DefaultPort is NDN's for UDP and TCP.
@@ -73,7 +72,7 @@ func (f *Forwarder) OpenEthernet(o GroupOptions) (*Face, error) {
 // ether://[02:00:00:00:00:01]. If the peer has a face already, Dial returns that
 // face, unchanged, with ErrFaceExists.
 func (f *Forwarder) Dial(ctx context.Context, uri string, o FaceOptions) (*Face, error) {
-	return exportFace(f.channels.Dial(ctx, uri, face.Options(o)))
+	return exportFace(f.channels.Dial(ctx, uri, o.inner()))
 }
 
 // Channels lists the local URIs of the listeners.

@@ -7,46 +7,12 @@ import (
 	"github.com/tierfwd/tierfwd/fw/internal/transport"
 )
 
-// Persistency says what ends a face. The values are those of NFD's management.
-type Persistency = face.Persistency
-
-const (
-	// Persistent faces close on a socket error.
-	Persistent = face.Persistent
-	// OnDemand faces were opened by the peer. They also close when idle.
-	OnDemand = face.OnDemand
-	// Permanent faces reconnect, and keep their ID and routes meanwhile.
-	Permanent = face.Permanent
-)
-
-// LinkType says who hears a face. The values are those of NFD's management.
-type LinkType = face.LinkType
-
-const (
-	// PointToPoint faces have one peer.
-	PointToPoint = face.PointToPoint
-	// MultiAccess faces have many, who all hear each other.
-	MultiAccess = face.MultiAccess
-	// AdHoc faces have many who may not, so a packet may leave where it came in.
-	AdHoc = face.AdHoc
-)
-
-// MinMTU is the smallest MTU that a face accepts.
-const MinMTU = face.MinMTU
-
-// FaceOptions are the settings of a face, such as its Persistency, MTU and
-// Reliability. Zero numbers mean the defaults.
-type FaceOptions face.Options
-
-// OptionError reports a setting that a face cannot take. It is an ErrUnsupported.
-type OptionError = face.OptionError
-
 // Face is the forwarder's end of a link. Its methods may run concurrently.
 type Face face.Face
 
 func (f *Face) inner() *face.Face { return (*face.Face)(f) }
 
-func exportFace(f *face.Face, err error) (*Face, error) { return (*Face)(f), err }
+func exportFace(f *face.Face, err error) (*Face, error) { return (*Face)(f), exportError(err) }
 
 // ID is the face's number, which is never reused.
 func (f *Face) ID() uint64 { return f.inner().ID() }
@@ -71,8 +37,8 @@ func (f *Face) Status() FaceStatus {
 	inner := f.inner()
 	spec := inner.Spec()
 	s := FaceStatus{
-		ID: inner.ID(), URI: spec.URI, LocalURI: spec.LocalURI, Local: spec.Local, LinkType: spec.LinkType,
-		Up: inner.Up(), Options: FaceOptions(*inner.Options()), Traffic: inner.Traffic(),
+		ID: inner.ID(), URI: spec.URI, LocalURI: spec.LocalURI, Local: spec.Local, LinkType: LinkType(spec.LinkType),
+		Up: inner.Up(), Options: exportOptions(inner.Options()), Traffic: Traffic(inner.Traffic()),
 	}
 	if left, expires := inner.IdleLeft(time.Now()); expires {
 		s.Expires = max(left, time.Millisecond)
@@ -88,7 +54,11 @@ func (f *Face) SetLiveness(exchangesVIPs, silent bool) { f.inner().SetLiveness(e
 // Update lets change edit the options, and applies all of the result or, with an
 // *OptionError, none of it.
 func (f *Face) Update(change func(*FaceOptions)) error {
-	return f.inner().Update(func(o *face.Options) { change((*FaceOptions)(o)) })
+	return exportError(f.inner().Update(func(o *face.Options) {
+		edited := exportOptions(o)
+		change(&edited)
+		*o = edited.inner()
+	}))
 }
 
 // Inject handles frames as if they had come in on the face, and returns when
@@ -114,7 +84,7 @@ func (f *Face) Close() {
 func (f *Forwarder) Attach(o FaceOptions, receive func(frame []byte)) (*Face, error) {
 	o.Persistency = Permanent
 	spec := face.Spec{ReservedID: face.InternalID, URI: "internal://", LocalURI: "internal://", Local: true}
-	return exportFace(f.faces.Add(spec, face.Options(o), transport.Func(receive)))
+	return exportFace(f.faces.Add(spec, o.inner(), transport.Func(receive)))
 }
 
 // Face returns the face with this ID, or nil.

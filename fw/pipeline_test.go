@@ -260,14 +260,14 @@ func TestMildestNackIsPassedOnOnceAllUpstreamsHaveRefused(t *testing.T) {
 
 func TestSharedLinksGetNoNacks(t *testing.T) {
 	onFakeClock(t, Config{}, func(r *rig) {
-		lan, down := r.peerOn(face.Spec{LinkType: MultiAccess}, FaceOptions{}).serving("/p", 0), r.app()
+		lan, down := r.peerOn(face.Spec{LinkType: face.MultiAccess}, FaceOptions{}).serving("/p", 0), r.app()
 		lan.ask("/p/own")
 		down.ask("/p/1")
 		lan.nack(lan.want("Interest /p/1"), lp.NoRoute)
 		lan.answer("/p/1")
 		down.want("Data /p/1")
 
-		radio := r.peerOn(face.Spec{LinkType: AdHoc}, FaceOptions{}).serving("/r", 0)
+		radio := r.peerOn(face.Spec{LinkType: face.AdHoc}, FaceOptions{}).serving("/r", 0)
 		radio.ask("/r/1")
 		radio.answer("/r/1")
 		radio.want("Interest /r/1", "Data /r/1")

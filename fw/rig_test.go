@@ -74,7 +74,7 @@ type peer struct {
 }
 
 func (r *rig) addFace(spec face.Spec, o FaceOptions, conn transport.Conn) (*Face, error) {
-	return exportFace(r.faces.Add(spec, face.Options(o), conn))
+	return exportFace(r.faces.Add(spec, o.inner(), conn))
 }
 
 func (r *rig) peerOn(spec face.Spec, o FaceOptions) *peer {

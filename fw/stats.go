@@ -10,7 +10,7 @@ import (
 )
 
 // Traffic counts packets and link-layer bytes.
-type Traffic = face.Traffic
+type Traffic face.Traffic
 
 // Drop counts what was dropped for one reason.
 type Drop struct {
@@ -110,6 +110,7 @@ func (f *Forwarder) Stats() Stats {
 	for reason := drop.None + 1; reason < drop.Reasons; reason++ {
 		s.Drops = append(s.Drops, Drop{reason.String(), c.drops[reason].Load()})
 	}
-	s.Traffic, s.Faces = f.faces.Traffic()
+	traffic, faces := f.faces.Traffic()
+	s.Traffic, s.Faces = Traffic(traffic), faces
 	return s
 }

@@ -129,6 +129,6 @@ func outputs(t *testing.T, v version) names {
 	for _, command := range []string{"status", "face list", "route list", "strategy list", "cs info", "explain /a/b"} {
 		found.addJSON(t, command, run(t, dir, slices.Concat([]string{v.binary}, strings.Fields(command), []string{"--json", "--socket", socket})...))
 	}
-	found.addJSON(t, "sim", run(t, dir, v.binary, "sim", "vip-abilene", "--policy", "lru", "--seeds", "1", "--set", "duration=2s", "--json"))
+	found.addJSON(t, "sim", run(t, dir, v.binary, "sim", "vip-abilene", "--policy", "lru", "--seeds", "1", "--set", "workload.duration=2s", "--json"))
 	return found
 }

@@ -90,7 +90,9 @@ func compareAPI(t *testing.T, old, now version) {
 	api := filepath.Join(t.TempDir(), "api")
 	run(t, old.dir, "go", "run", apidiff, "-m", "-w", api, module)
 	for line := range strings.Lines(run(t, now.dir, "go", "run", apidiff, "-m", "-incompatible", api, module)) {
-		t.Error(strings.TrimSpace(line))
+		if line != "- package "+module+"/examples/clock: removed\n" { // a main package, which nothing could import
+			t.Error(strings.TrimSpace(line))
+		}
 	}
 }
 
@@ -102,6 +104,9 @@ func readFiles(t *testing.T, old, now version) {
 			t.Errorf("the release has no %s", pattern)
 		}
 		for _, path := range paths {
+			if filepath.Base(path) == "trace.yaml" { // it needs a trace to be named
+				continue
+			}
 			run(t, old.dir, slices.Concat([]string{now.binary}, strings.Fields(command), []string{path})...)
 		}
 	}

@@ -36,35 +36,18 @@ const (
 // MinMTU is the smallest MTU that a face accepts.
 const MinMTU = 64
 
-// Options are the settings of a face. Zero numbers mean the defaults.
+// Options are the settings of a face, as fw.FaceOptions describes them.
 type Options struct {
-	Persistency Persistency
-	// MTU bounds the frames of a UDP or Ethernet face. Larger packets are sent
-	// as fragments.
-	MTU int
-	// LocalFields lets an application see IncomingFaceId and set NextHopFaceId.
-	LocalFields bool
-	// Reliability acknowledges and retransmits frames. Both ends must set it.
-	Reliability bool
-	// CongestionMarking marks packets once the send queue has stayed above
-	// MarkThreshold bytes for MarkInterval.
-	CongestionMarking bool
-	MarkThreshold     int
-	MarkInterval      time.Duration
-
-	// Neighbor marks a configured neighbour, with whom hop-by-hop fields are
-	// exchanged.
-	Neighbor bool
-	// TransportCost is what it costs an object to cross the link. The default is 1.
-	TransportCost float64
-	// Sibling names a neighbour that random walks may visit.
-	Sibling strategy.RouterID
-
-	// Interface selects the link when Dial is given an Ethernet address.
-	Interface string
-	// Background makes Dial return a permanent TCP face at once, down until it
-	// has connected.
-	Background bool
+	Persistency                                 Persistency
+	MTU                                         int
+	LocalFields, Reliability, CongestionMarking bool
+	MarkThreshold                               int
+	MarkInterval                                time.Duration
+	Neighbor                                    bool
+	TransportCost                               float64
+	Sibling                                     strategy.RouterID
+	Interface                                   string
+	Background                                  bool
 }
 
 // OptionError reports a setting that a face cannot take. It is an ErrUnsupported.

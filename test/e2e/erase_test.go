@@ -1,4 +1,4 @@
-package manage_test
+package e2e
 
 import (
 	"bytes"
