@@ -50,7 +50,7 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 		key := k.copies.Pop().key
 		sh := s.lock(key)
 		// Whatever is not copied now comes up again at its next hit.
-		if o := sh.objects[key]; o != nil {
+		if o := sh.objects.get(key); o != nil {
 			o.copyQueued = false
 			if t != nil && o.state == resident && !o.writeInFlight && o.lacksCopy() && k.proven(o) {
 				t.copies.spent += float64(o.size())

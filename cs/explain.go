@@ -58,10 +58,9 @@ func (s *Store) newestVersion(name ndn.Name) ndn.Name {
 		}
 	}
 	s.eachShard(func(sh *shard) {
-		sh.ordered.Descend(&object{name: past}, func(o *object) bool {
+		if o := sh.ordered.floor(past); o != nil {
 			consider(o.name)
-			return false
-		})
+		}
 		if held, ok := sh.packed.Floor(past); ok {
 			consider(held)
 		}

@@ -243,7 +243,7 @@ func (k *keeper) finishEntering() {
 	k.s.dram.Wait()
 	for _, key := range k.entering {
 		sh := k.s.lock(key)
-		if o := sh.objects[key]; o != nil && o.generation != 0 {
+		if o := sh.objects.get(key); o != nil && o.generation != 0 {
 			o.body = nil
 		}
 		sh.mu.Unlock()

@@ -67,6 +67,8 @@ type object struct {
 	writeInFlight bool
 	// repeats: some slot's repeat may be set.
 	repeats bool
+	// waitingAt is the place in nameOrder.waiting that it has, or had.
+	waitingAt uint16
 }
 
 // trails is what a hop-by-hop policy was told and said at an object's first

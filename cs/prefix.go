@@ -122,7 +122,7 @@ func (sh *shard) notePrefixes(name ndn.Name) {
 // about as much as that does.
 func (sh *shard) buildPrefixFilter(proceed func() bool) {
 	sh.mu.Lock()
-	objects := len(sh.objects) + sh.packed.Len()
+	objects := sh.objects.count + sh.packed.Len()
 	if sh.futileLookups < 256+objects {
 		sh.mu.Unlock()
 		return

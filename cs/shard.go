@@ -2,10 +2,9 @@ package cs
 
 import (
 	"bytes"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
-
-	"github.com/tidwall/btree"
 
 	"github.com/tierfwd/tierfwd/cs/internal/catalog"
 	"github.com/tierfwd/tierfwd/cs/internal/queue"
@@ -29,15 +28,14 @@ type shard struct {
 	_        cacheLine
 
 	mu      sync.Mutex
-	objects map[policy.Key]*object
+	objects objectTable
 	packed  *catalog.Table
 	packets int64
 	tickets uint64
 	// closed is set once the store is, and keeps new objects out.
 	closed bool
 
-	ordered *btree.BTreeG[*object] // by name, for prefixes
-	hint    [2]btree.PathHint      // where names last came, and went
+	ordered nameOrder
 	idle    []*object
 	// stored holds the objects that are next to be packed, oldest first.
 	stored queue.Queue[ref]
@@ -46,17 +44,14 @@ type shard struct {
 	// lookups that one would have saved.
 	nextPrefixes  *prefixFilter
 	futileLookups int
-	pivot         object // a name to search ordered for
 
 	readings readings
 	hottest  hottest
 }
 
 func (sh *shard) init(run uint64, keepWritten bool) {
-	sh.objects = make(map[policy.Key]*object)
-	sh.ordered = btree.NewBTreeGOptions(
-		func(a, b *object) bool { return bytes.Compare(a.name, b.name) < 0 },
-		btree.Options{NoLocks: true})
+	sh.objects = objectTable{secret: rand.Uint64()}
+	sh.ordered.init()
 	sh.packed = catalog.New(func(name []byte) uint64 { return uint64(Key(name, int(run))) })
 	sh.packing, sh.stored = packing{run: run, keepWritten: keepWritten}, queue.Queue[ref]{}
 }
@@ -99,7 +94,7 @@ func (s *Store) withRef(r ref, f func(*shard, *object)) {
 // get returns the object with a key, or nil. It may pack another, so the caller
 // must hold no other object of the shard that is stored and not pinned.
 func (sh *shard) get(key policy.Key) *object {
-	if o := sh.objects[key]; o != nil || sh.packed.Len() == 0 {
+	if o := sh.objects.get(key); o != nil || sh.packed.Len() == 0 {
 		return o
 	}
 	return sh.unpack(key)
@@ -123,9 +118,7 @@ func orderings() [2]ordering {
 }
 
 func (sh *shard) ascendUnpacked(from []byte, f func(*object) bool) {
-	sh.pivot.name = from
-	sh.ordered.Ascend(&sh.pivot, f)
-	sh.pivot.name = nil
+	sh.ordered.ascend(from, f)
 }
 
 // ascendUnder goes through each ordering in turn, as far as names have a prefix. f gets
@@ -189,16 +182,16 @@ func (sh *shard) create(a *address) *object {
 		name = make([]byte, 0, (need+15)&^15)
 	}
 	o.name = a.appendName(name)
-	sh.objects[o.key] = o
-	sh.ordered.SetHint(o, &sh.hint[0])
+	sh.objects.add(o)
+	sh.ordered.add(o)
 	sh.notePrefixes(o.name)
 	return o
 }
 
 // unindex takes out an object that has no body.
 func (sh *shard) unindex(o *object) {
-	delete(sh.objects, o.key)
-	sh.ordered.DeleteHint(o, &sh.hint[1])
+	sh.objects.remove(o.key)
+	sh.ordered.remove(o)
 	sh.enter(o, removed)
 	// A writer or a reader that holds the object must find it removed.
 	if !o.pinned() && len(sh.idle) < maxIdle && cap(o.name) <= 256 && cap(o.extents) <= 4 {

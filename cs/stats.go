@@ -116,7 +116,7 @@ func (s *Store) Stats() Stats {
 		ts.Slow, ts.IndexBytes, ts.WriteBacklog = &slow, index.placed+index.spare, t.queuedBytes.Load()
 	}
 	s.eachShard(func(sh *shard) {
-		st.Objects += int64(len(sh.objects) + sh.packed.Len())
+		st.Objects += int64(sh.objects.count + sh.packed.Len())
 		st.Packets += sh.packets
 	})
 	for why := range dropReasons {
