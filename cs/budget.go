@@ -41,6 +41,20 @@ type budget struct {
 	credit, creditUsed, creditWasted int64
 }
 
+// init sizes what may be borrowed. Without a slow tier, only arriving objects borrow,
+// and a quarter of the memory tiers is plenty.
+func (b *budget) init(cfg *Config, slowTiers int) {
+	b.borrow = cfg.Borrow
+	if slowTiers == 0 {
+		var quarter int64
+		for _, t := range cfg.Tiers {
+			quarter += t.Capacity / 4
+		}
+		b.borrow = min(b.borrow, max(quarter, 16<<20))
+	}
+	b.credit = b.borrow / 4
+}
+
 // cacheLine keeps what one core writes away from what others use. Processors
 // fetch lines in pairs.
 type cacheLine [128]byte

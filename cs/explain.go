@@ -81,7 +81,7 @@ func (s *Store) describeFirst(prefix ndn.Name, d *Object) {
 }
 
 // Hottest lists up to n of the objects held, the most requested first. It is sure
-// of the first 32, and knows of 512 at most.
+// of the first 32, and knows of a few hundred.
 func (s *Store) Hottest(n int) []Object {
 	var all []Object
 	s.eachShard(func(sh *shard) {

@@ -12,10 +12,14 @@ import (
 func (s *Store) runJanitor() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	var nextCompaction time.Duration
+	var nextTrim, nextCompaction time.Duration
 	for s.pause(timer, janitorPeriod) {
-		s.arena.Trim()
-		if now := s.uptime(); now >= nextCompaction && s.compactMemory() {
+		now := s.uptime()
+		if now >= nextTrim {
+			s.arena.Trim()
+			nextTrim = now + trimPeriod
+		}
+		if now >= nextCompaction && s.compactMemory() {
 			nextCompaction = now + 10*time.Second
 		}
 		for _, t := range s.tiers {
@@ -27,7 +31,12 @@ func (s *Store) runJanitor() {
 	}
 }
 
-const janitorPeriod = 500 * time.Millisecond
+const (
+	janitorPeriod = 500 * time.Millisecond
+	// trimPeriod outlasts the swings of a write backlog, whose memory would otherwise
+	// be given back and faulted in again at each one.
+	trimPeriod = 3 * time.Second
+)
 
 func (s *Store) running() bool { return s.life.Err() == nil }
 

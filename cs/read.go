@@ -279,6 +279,9 @@ func (b *Batch) endRead(r *read, packets []slot, err error) {
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
 	r.unlink(sh)
+	if r.purpose != forStore && o.state != removed {
+		s.relieve(o)
+	}
 	if r.count == 0 || o.reads != nil || o.state == removed || err != nil {
 		return
 	}

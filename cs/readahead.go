@@ -1,5 +1,7 @@
 package cs
 
+import "github.com/tierfwd/tierfwd/cs/policy"
+
 // Read-ahead. A sequential reader is kept a window ahead, which the budget sizes.
 // What was read for it is unread until an Interest has had it. When memory is
 // short, the packets behind a reader are freed and those ahead of it stay.
@@ -19,9 +21,18 @@ func (b *Batch) followReader(sh *shard, o *object, p *slot) {
 		b.readAhead(o, offset)
 	}
 	if o.unread == 0 && offset == o.lastOnSlow() {
+		b.s.relieve(o)
 		b.complete(sh, o)
 	} else {
 		b.activate(sh, o)
+	}
+}
+
+// relieve frees the packets behind a reader while memory is short. Many readers
+// fill it sooner than the keeper gets a turn.
+func (s *Store) relieve(o *object) {
+	if s.budget.short() && o.body != nil && !o.repeats && o.tier != policy.Nowhere && s.tiers[o.tier].Slow != nil {
+		s.dropServed(o)
 	}
 }
 

@@ -3,6 +3,7 @@ package cs
 import (
 	"bytes"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -12,12 +13,11 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
-const (
-	shardBits  = 4
-	shardCount = 1 << shardBits
-	// maxIdle bounds the objects that a shard keeps for reuse.
-	maxIdle = 512
-)
+// maxIdle bounds the objects that a shard keeps for reuse.
+const maxIdle = 512
+
+// shardCount is enough that cores seldom meet at a lock.
+func shardCount() int { return min(max(4*runtime.NumCPU(), 16), 256) }
 
 // shard indexes the objects whose keys it is picked by. Each is either in objects
 // and ordered, or in packed.
@@ -47,6 +47,7 @@ type shard struct {
 
 	readings readings
 	hottest  hottest
+	_        cacheLine
 }
 
 func (sh *shard) init(run uint64, keepWritten bool) {
@@ -58,7 +59,7 @@ func (sh *shard) init(run uint64, keepWritten bool) {
 
 // lock locks and returns the shard of a key.
 func (s *Store) lock(key policy.Key) *shard {
-	sh := &s.shards[key>>(64-shardBits)]
+	sh := &s.shards[uint64(key>>32)*uint64(len(s.shards))>>32]
 	sh.mu.Lock()
 	return sh
 }

@@ -44,6 +44,7 @@ func (a *Arena) takeSpan() *span {
 	s := (*from)[len(*from)-1]
 	*from = (*from)[:len(*from)-1]
 	a.taken++
+	a.leastWarm = min(a.leastWarm, len(a.warm))
 	return s
 }
 
@@ -127,12 +128,14 @@ func touch(memory []byte) {
 	}
 }
 
-// Trim returns half of the surplus of empty spans to the system.
+// Trim returns to the system the empty spans that have not been needed since its
+// last call, but for a few.
 func (a *Arena) Trim() {
 	a.mu.Lock()
-	n := max(len(a.warm)-warmSpans+1, 0) / 2
+	n := max(a.leastWarm-warmSpans, 0)
 	idle := append([]*span(nil), a.warm[:n]...)
 	a.warm = append(a.warm[:0], a.warm[n:]...)
+	a.leastWarm = len(a.warm)
 	a.mu.Unlock()
 	for _, s := range idle {
 		_ = unix.Madvise(s.memory(), unix.MADV_DONTNEED) // on failure the span merely stays resident

@@ -118,6 +118,7 @@ type Arena struct {
 
 	mu         sync.Mutex
 	warm, cold []*span // empty; the cold ones take no memory
+	leastWarm  int     // the shortest that warm has been since Trim
 	taken      int64
 	uncut      []byte // mapped, and not yet in blocks
 	// low tells KeepAhead that warm is running out.
