@@ -33,7 +33,8 @@ type Config struct {
 	// default it is a sixteenth of the first tier instead, and taken out of it.
 	Staging int64
 	// Borrow is the memory that may be added while objects arrive, are read
-	// ahead or wait for a slow tier: 64 MiB.
+	// ahead or wait for a slow tier: 64 MiB. A store with no slow tier takes no
+	// more than a quarter of its memory tiers, or 16 MiB.
 	Borrow int64
 	// ReadTimeout bounds the wait of an Interest for a tier: two seconds.
 	ReadTimeout time.Duration

@@ -132,13 +132,16 @@ func TestCollidingKeysNeverShareData(t *testing.T) {
 		var o *object
 		r.withObject(Key(held.Name, 256), func(_ *shard, found *object) { o = found })
 		sh := r.lock(key)
-		sh.objects[key] = o
+		table := &sh.objects
+		table.add(&object{key: key})
+		p := table.part(key)
+		p.slots[table.locate(p, key)].object = o
 		sh.mu.Unlock()
 		r.insert(other)
 		r.wantMisses(other)
 		r.wantHits(held)
 		equal(r, "drops", r.dropped(unstorable), 1)
-		r.withObject(key, func(sh *shard, _ *object) { delete(sh.objects, key) })
+		r.withObject(key, func(sh *shard, _ *object) { sh.objects.remove(key) })
 	})
 }
 

@@ -49,7 +49,7 @@ type Store struct {
 	stagedHits atomic.Uint64
 	drops      [dropReasons]atomic.Uint64
 	_          cacheLine
-	shards     [shardCount]shard
+	shards     []shard
 }
 
 // New starts a store. It returns at once, and slow tiers are recovered while it
@@ -59,7 +59,7 @@ func New(cfg Config) (*Store, error) {
 	if err := cfg.check(); err != nil {
 		return nil, fmt.Errorf("content store: %w", err)
 	}
-	s := &Store{cfg: cfg, start: time.Now(), arena: slab.New(), ready: make(chan struct{})}
+	s := &Store{cfg: cfg, start: time.Now(), arena: slab.New(), ready: make(chan struct{}), shards: make([]shard, shardCount())}
 	for i, t := range cfg.Tiers {
 		s.tiers = append(s.tiers, newTier(i, t))
 		s.emulated = s.emulated || t.EmulateReadRate > 0 || t.EmulateWriteRate > 0
@@ -67,7 +67,7 @@ func New(cfg Config) (*Store, error) {
 			s.slowTiers++
 		}
 	}
-	s.budget.borrow, s.budget.credit = cfg.Borrow, cfg.Borrow/4
+	s.budget.init(&cfg, s.slowTiers)
 	s.eachShard(s.initShard)
 	if err := s.host.init(s); err != nil {
 		return nil, fmt.Errorf("content store: %w", err)

@@ -84,6 +84,10 @@ func (d *Router) storeStatus(cfg config.Store) status.Store {
 	for _, drop := range c.Drops {
 		s.Drops[drop.Reason] = drop.Count
 	}
+	s.Waste = map[string]uint64{}
+	for _, waste := range c.Waste {
+		s.Waste[waste.Reason] = waste.Count
+	}
 	for i, t := range c.Tiers {
 		tier := status.Tier{
 			Name: t.Name, Capacity: t.Capacity, Bytes: t.Bytes, Objects: t.Objects, Hits: t.Hits, Requests: t.Requests,

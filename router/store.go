@@ -60,6 +60,7 @@ func (d *Router) openStore(cfg config.Config) (err error) {
 		Staging:           int64(s.Staging),
 		Borrow:            int64(s.Borrow),
 		ReadTimeout:       s.ReadTimeout,
+		Logger:            d.log,
 		OnRequest:         d.plane.demand,
 		ResponseTime:      func(name ndn.Name) time.Duration { return d.forwarder.ResponseTime(name) },
 	})

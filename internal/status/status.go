@@ -115,6 +115,8 @@ type Store struct {
 	StagedBytes int64 `json:"staged_bytes"`
 	// Drops counts the work that the store gave up, by reason.
 	Drops map[string]uint64 `json:"drops"`
+	// Waste counts the bytes that were read, written or kept for nothing, by reason.
+	Waste map[string]uint64 `json:"wasted_bytes"`
 	Tiers []Tier            `json:"tiers"`
 }
 

@@ -51,6 +51,7 @@ func (e emitter) store(s status.Store) {
 		emit(e.with("space", fmt.Sprint(lru.Space)), "cs_lru_hit_ratio", "What LRU would have hit of those reads, with a multiple of the space.", lru.HitRatio)
 	}
 	e.byReason("cs_drops_total", "Reads, writes and admissions that the store gave up.", s.Drops)
+	e.byReason("cs_wasted_bytes_total", "Bytes that were read, written or kept for nothing.", s.Waste)
 	for _, t := range s.Tiers {
 		e.with("tier", t.Name).tier(t)
 	}
