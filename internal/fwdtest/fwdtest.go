@@ -5,6 +5,7 @@ package fwdtest
 import (
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -102,24 +103,37 @@ func TempDir(t testing.TB) string {
 	return dir
 }
 
-// FreeAddr returns a loopback address whose port was free for both TCP and
-// UDP a moment ago. Prefer port 0 unless the address is needed beforehand.
+// FreeAddr returns a loopback address that is the test's own, for both TCP and
+// UDP. Its port lies below those that the kernel gives out, and a listener on a
+// second port keeps other tests off it. Prefer port 0 unless the address is
+// needed beforehand.
 func FreeAddr(t testing.TB) string {
 	t.Helper()
+	const first, count = 22_000, 5_000
 	for range 100 {
-		tcp, err := net.Listen("tcp", "127.0.0.1:0")
+		port := first + rand.IntN(count)
+		lock, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port+count))
 		if err != nil {
-			t.Fatal(err)
+			continue
 		}
-		udp, err := net.ListenPacket("udp", tcp.Addr().String())
-		tcp.Close()
-		if err == nil {
-			udp.Close()
-			return tcp.Addr().String()
+		if addr := fmt.Sprint("127.0.0.1:", port); isFree(addr) {
+			t.Cleanup(func() { lock.Close() })
+			return addr
 		}
+		lock.Close()
 	}
 	t.Fatal("found no port that is free for both TCP and UDP")
 	return ""
+}
+
+func isFree(addr string) bool {
+	tcp, err := net.Listen("tcp", addr)
+	if err != nil {
+		return false
+	}
+	defer tcp.Close()
+	udp, err := net.ListenPacket("udp", addr)
+	return err == nil && udp.Close() == nil
 }
 
 // Eventually waits until ok returns true, and fails the test after a minute.

@@ -20,19 +20,20 @@ func newEdge(t *testing.T) *router {
 
 const batch = 100
 
-// diskWrites fetches a batch of new objects, and counts those written to disk.
-// Each pushes one out of DRAM, so the count lags by what DRAM holds.
-func (r *router) diskWrites(t *testing.T, prefix string) int {
+// diskWrites fetches a batch of new objects, and counts those written to disk
+// once there are at least so many. Each pushes one out of DRAM, so the count lags
+// by what DRAM holds. The tiers' counters are not read at one instant.
+func (r *router) diskWrites(t *testing.T, prefix string, least uint64) uint64 {
 	before := r.Status().Store.Tiers
 	for i := range batch {
 		r.fetch(t, fmt.Sprintf("%s/%d", prefix, i))
 	}
 	after := before
-	fwdtest.Eventually(t, "the policy has seen the batch", func() bool {
+	fwdtest.Eventually(t, fmt.Sprintf("the policy has seen %s, and written %d to disk", prefix, least), func() bool {
 		after = r.Status().Store.Tiers
-		return after[0].Admissions-before[0].Admissions == batch
+		return after[0].Admissions-before[0].Admissions >= batch && after[1].Admissions-before[1].Admissions >= least
 	})
-	return int(after[1].Admissions - before[1].Admissions)
+	return after[1].Admissions - before[1].Admissions
 }
 
 func TestHCMKeepsARedundantReplicaOffTheDisk(t *testing.T) {
@@ -46,11 +47,10 @@ func TestHCMKeepsARedundantReplicaOffTheDisk(t *testing.T) {
 	edge.produce(t, "/near")
 	chain[3].produce(t, "/far")
 
-	if n := edge.diskWrites(t, "/near"); n < batch-2 {
-		t.Errorf("%d of %d objects with no other copy were written", n, batch)
-	}
-	// Three routers and the origin have these, so a quarter should be written.
-	if n := edge.diskWrites(t, "/far"); n < 5 || n > 55 {
+	edge.diskWrites(t, "/near", batch-2) // These have no other copy.
+	// Three routers and the origin have these, so a quarter should be written. The
+	// chance of a count outside these bounds is below 1e-10.
+	if n := edge.diskWrites(t, "/far", 2); n > 65 {
 		t.Errorf("%d of %d objects with three copies upstream were written", n, batch)
 	}
 }
@@ -62,7 +62,5 @@ func TestHCMCountsOnlyTheOriginBehindAPlainNeighbour(t *testing.T) {
 	top.cfg.Neighbors = []config.Neighbor{{URI: plain.uri}}
 	start(t, edge, plain, top)
 	top.produce(t, "/far")
-	if n := edge.diskWrites(t, "/far"); n < batch-2 {
-		t.Errorf("%d of %d objects were written", n, batch)
-	}
+	edge.diskWrites(t, "/far", batch-2)
 }

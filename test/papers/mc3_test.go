@@ -50,6 +50,7 @@ func TestMC3CostAddsUpAndIsResetAtACopy(t *testing.T) {
 	if e := fetch("/far/twice"); e != 3 || asked.Load() != 2 {
 		t.Errorf("E = %v from the middle router, and the producer was asked %d times", e, asked.Load())
 	}
+	middle.expectHeld(t, 1)
 	reader.fetch(t, "/far/twice")
 	edge.expectHeld(t, 0)
 	middle.expectHeld(t, 1)

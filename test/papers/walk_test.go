@@ -10,10 +10,11 @@ import (
 	"github.com/tierfwd/tierfwd/router/config"
 )
 
-// newWalker is a router of one domain, below the publisher's. A step takes 1ms.
+// newWalker is a router of one domain, below the publisher's. A step takes 1ms,
+// and no counter drops while a test runs.
 func newWalker(t *testing.T, name, searchTime string, publisher *router) *router {
 	r := newRouter(t, fmt.Sprintf(`
-policy: {name: rc}
+policy: {name: rc, rc: {decay: 1e-12}}
 walk: {router: %s, domain: site, search_time: %s, hop_time: 1ms}
 forwarding: {strategies: [{prefix: /far, strategy: random-walk}]}`, name, searchTime))
 	r.routeVia(publisher.uri)
@@ -42,9 +43,10 @@ func TestAWalkFindsASiblingsCopyOrGoesUp(t *testing.T) {
 	start(t, publisher, a, b, holder)
 	asked := publisher.produce(t, "/far")
 
-	const objects = 20 // so that both orders of the siblings come up
+	const objects = 40 // so that both orders of the siblings come up
 	for i := range objects {
 		holder.fetch(t, fmt.Sprint("/far/", i))
+		holder.expectHeld(t, int64(i+1))
 		a.fetch(t, fmt.Sprint("/far/", i))
 	}
 	if asked.Load() != objects {
