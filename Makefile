@@ -3,7 +3,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/version.Release=$(VERSION)
 RACE     = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: build demo test lint lint-python interop test-netns test-devices test-browser test-prometheus bench clean
+.PHONY: build demo test lint lint-python interop test-netns test-devices test-browser test-prometheus soak bench clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -ldflags '$(LDFLAGS)' -o bin/fwd ./cmd/fwd
@@ -19,7 +19,7 @@ test:
 
 lint:
 	golangci-lint run ./...
-	$(GO) vet -tags interop,netns,devices,browser,promtool ./...
+	$(GO) vet -tags soak,interop,netns,devices,browser,promtool ./...
 
 # Needs flake8 and mypy.
 lint-python:
@@ -45,6 +45,12 @@ test-browser:
 # Needs prometheus and promtool.
 test-prometheus:
 	$(GO) test -count=1 -tags promtool -run Prometheus ./...
+
+# Needs Linux. It is too long for CI.
+DURATION ?= 15m
+SEED     ?= 1
+soak:
+	$(GO) test -count=1 -v -timeout 0 -tags soak ./test/soak -duration $(DURATION) -seed $(SEED)
 
 bench: build
 	bin/fwd bench compare

@@ -66,6 +66,7 @@ func (d *Router) startForwarder(cfg config.Config, trusted *credentials) (err er
 		NoReadvertise:       !cfg.Management.Readvertise,
 		NoCongestionMarking: !cfg.Faces.CongestionMarking,
 		Logger:              d.log,
+		OnErased:            d.erased.Add,
 		Datasets: map[string]mgmt.Dataset{
 			status.SnapshotDataset: func(ndn.Name) ([]byte, error) { return json.Marshal(d.Status()) },
 			status.ExplainDataset:  func(name ndn.Name) ([]byte, error) { return json.Marshal(d.Explain(name)) },

@@ -58,7 +58,7 @@ func (d *Router) apply(next config.Config) error {
 	if err := cfg.Validate(); err != nil {
 		return err
 	}
-	if err := checkDRAM(cfg.Store.DRAM.Size); err != nil {
+	if err := d.checkMemory(cfg.Store); err != nil {
 		return err
 	}
 	key, err := cfg.VIP.Key()

@@ -22,6 +22,7 @@ import (
 	"github.com/tierfwd/tierfwd/internal/status"
 	"github.com/tierfwd/tierfwd/internal/version"
 	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/router/internal/erased"
 	"github.com/tierfwd/tierfwd/router/internal/verify"
 )
 
@@ -32,6 +33,7 @@ type Router struct {
 
 	store        *cs.Store
 	state        *stateFile // or nil
+	erased       *erased.List
 	diskPaths    []string
 	plane        *plane
 	forwarder    *fw.Forwarder
@@ -58,7 +60,8 @@ type Router struct {
 }
 
 // Start returns once the router forwards; its disks may still be recovering. It
-// logs to logs. After an error, nothing runs and no new file is left.
+// logs to logs. After an error, nothing runs, no new file is left and no disk tier
+// has changed.
 func Start(cfg config.Config, logs io.Writer) (*Router, error) {
 	if err := cfg.Validate(); err != nil {
 		return nil, err
@@ -118,6 +121,10 @@ func (d *Router) start(ctx context.Context, cfg config.Config) (err error) {
 	d.workers.Go(func() { d.discover(ctx) })
 	// The socket comes last: scripts take it as the sign that the routes are in.
 	if err = d.listenUnix(cfg.Faces.Unix); err != nil {
+		return err
+	}
+	// The disks are left as they were until nothing else can fail.
+	if err = d.releaseDisks(ctx, trusted); err != nil {
 		return err
 	}
 	d.serveHTTP(cfg.HTTP)

@@ -15,16 +15,9 @@ func (d *Router) logWarnings(c *credentials) {
 	}
 }
 
-// startVerifier runs before any face opens, so that no Interest is answered with
-// Data that an earlier run stored unchecked.
 func (d *Router) startVerifier(ctx context.Context, c *credentials) error {
-	disks := verify.Disks{Store: d.store, Paths: d.diskPaths, Prefixes: c.bases}
-	erased, err := disks.EraseUnverified()
-	if err != nil || len(c.verified) == 0 {
-		return err
-	}
-	for _, prefix := range erased {
-		d.log.Info("erased the stored Data of a prefix, since it was not verified by these anchors and rules", "prefix", prefix.String())
+	if len(c.verified) == 0 {
+		return nil
 	}
 	if err := d.verifier.Start(ctx, d.forwarder); err != nil {
 		return err
@@ -33,6 +26,25 @@ func (d *Router) startVerifier(ctx context.Context, c *credentials) error {
 		<-ctx.Done()
 		d.verifier.Wait()
 	})
+	return nil
+}
+
+// releaseDisks lets the disks recover, without the Data that an earlier run stored
+// unchecked.
+func (d *Router) releaseDisks(ctx context.Context, c *credentials) error {
+	disks := verify.Disks{Store: d.store, Paths: d.diskPaths, Prefixes: c.bases}
+	unverified, err := disks.Unverified()
+	if err != nil {
+		return err
+	}
+	for _, prefix := range unverified {
+		d.log.Info("erased the stored Data of a prefix, since it was not verified by these anchors and rules", "prefix", prefix.String())
+	}
+	d.erased.Release(unverified)
+	d.workers.Go(func() { d.erased.CatchUp(ctx) })
+	if len(c.verified) == 0 {
+		return nil
+	}
 	d.workers.Go(func() {
 		if err := disks.Record(ctx); err != nil {
 			d.log.Warn("cannot record what is verified on disk, so the next start will erase it", "error", err)

@@ -1,10 +1,13 @@
 package router
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
+	"log/slog"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -16,6 +19,7 @@ import (
 	"github.com/tierfwd/tierfwd/internal/units"
 	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/router/config"
+	"github.com/tierfwd/tierfwd/router/internal/erased"
 	"github.com/tierfwd/tierfwd/tiers"
 	"github.com/tierfwd/tierfwd/tiers/disk"
 )
@@ -25,7 +29,10 @@ const maxDefaultDisks = 64
 
 func (d *Router) openStore(cfg config.Config) (err error) {
 	s := cfg.Store
-	if err := checkDRAM(s.DRAM.Size); err != nil {
+	if err := d.checkMemory(s); err != nil {
+		return err
+	}
+	if d.erased, err = loadErased(cfg, d.log); err != nil {
 		return err
 	}
 	names := s.TierNames()
@@ -41,6 +48,7 @@ func (d *Router) openStore(cfg config.Config) (err error) {
 		if level.Slow, err = d.openDisk(c, cfg.Extensions); err != nil {
 			return err
 		}
+		level.Slow = d.erased.Guard(level.Slow, c.Type+":"+cmp.Or(c.Path, level.Name))
 		levels = append(levels, level)
 	}
 	d.store, err = cs.New(cs.Config{
@@ -85,12 +93,30 @@ func storeTier(name string, t config.Tier, capacity units.Size) cs.Tier {
 	}
 }
 
-// checkDRAM refuses now what would get the process killed once the tier fills.
-func checkDRAM(size units.Size) error {
-	if total := units.Size(hostMemory()); total > 0 && size > total {
-		return fmt.Errorf("the DRAM tier needs %s, and there is %s of memory; lower --dram or store.dram.size", size.Approx(), total.Approx())
+// loadErased reads the list of erased prefixes. By default a router finds its own by
+// its socket, since its disks may differ from run to run.
+func loadErased(cfg config.Config, log *slog.Logger) (*erased.List, error) {
+	path := cfg.Store.EraseList
+	if cache, err := os.UserCacheDir(); path == "" && err == nil {
+		path = filepath.Join(cache, "tierfwd", fmt.Sprintf("erased-%08x.json", crc32.ChecksumIEEE([]byte(cfg.Faces.Unix.Path))))
 	}
-	return nil
+	if path == config.Off {
+		path = ""
+	}
+	return erased.Load(path, cfg.Store.SegmentsPerObject, log)
+}
+
+// defaultDisk is the nth file that a router without a path for its disk tries.
+func defaultDisk(n int) (string, error) {
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", fmt.Errorf("no folder for the disk tier: %w; give --disk PATH:SIZE or --disk off", err)
+	}
+	name := "disk.bin"
+	if n > 1 {
+		name = fmt.Sprintf("disk-%d.bin", n)
+	}
+	return filepath.Join(cache, "tierfwd", name), nil
 }
 
 // openDisk opens a tier. Without a path it takes the first of the user's default
@@ -103,20 +129,18 @@ func (d *Router) openDisk(c config.Disk, e config.Extensions) (tiers.Slow, error
 	if c.Path != "" {
 		return d.openDiskAt(c.Path, c)
 	}
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return nil, fmt.Errorf("no folder for the disk tier: %w; give --disk PATH:SIZE or --disk off", err)
-	}
-	name := "disk.bin"
-	for n := 2; ; n++ {
-		slow, err := d.openDiskAt(filepath.Join(cache, "tierfwd", name), c)
+	for n := 1; ; n++ {
+		path, err := defaultDisk(n)
+		if err != nil {
+			return nil, err
+		}
+		slow, err := d.openDiskAt(path, c)
 		switch {
 		case err == nil:
 			return slow, nil
-		case !errors.Is(err, disk.ErrInUse) || n > maxDefaultDisks:
+		case !errors.Is(err, disk.ErrInUse) || n == maxDefaultDisks:
 			return nil, fmt.Errorf("%w (this is the default disk tier: give --disk PATH:SIZE or --disk off)", err)
 		}
-		name = fmt.Sprintf("disk-%d.bin", n)
 	}
 }
 

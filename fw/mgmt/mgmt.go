@@ -44,6 +44,9 @@ type Config struct {
 	NoReadvertise bool
 	// NoCongestionMarking sets the default for faces that commands create.
 	NoCongestionMarking bool
+	// OnErased, if set, is called before the answer to a command that has left nothing
+	// under a prefix. durable is false if a tier could not be synced.
+	OnErased func(prefix ndn.Name, durable bool)
 	// Datasets are served to local faces at /localhost/nfd/tierfwd/<key>.
 	Datasets map[string]Dataset
 

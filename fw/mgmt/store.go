@@ -68,6 +68,15 @@ func (m *Manager) erase(_ *request, p *nfd.Parameters) (*nfd.Parameters, error) 
 		return nil, refuse(nfd.StatusMalformed, "Count must not be 0")
 	}
 	erased, more, err := m.store.Erase(*p.Name, int(min(count, maxErase)))
+	if err != nil && more && count > maxErase {
+		// The client stops at an error, so the rest of what it asked for must go now.
+		var rest int
+		rest, more, _ = m.store.Erase(*p.Name, int(min(count-maxErase, math.MaxInt)))
+		erased += rest
+	}
+	if !more && m.cfg.OnErased != nil {
+		m.cfg.OnErased(*p.Name, err == nil)
+	}
 	if err != nil {
 		return nil, refuse(nfd.StatusUnavailable, "erased %d packets: %v", erased, err)
 	}

@@ -152,6 +152,9 @@ type Store struct {
 	// StateFile keeps what the policy has learnt. Empty means beside the first
 	// disk, and [Off] nowhere.
 	StateFile string `yaml:"state_file"`
+	// EraseList is the file that lists erased prefixes for the disks that missed them.
+	// Empty means one in the user's cache folder, and Off none.
+	EraseList string `yaml:"erase_list"`
 }
 
 // Tier is what every level of the store has.

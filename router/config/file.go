@@ -153,8 +153,12 @@ func (c *Config) tidy(dir string) {
 	if c.Faces.Unix.Path != Off {
 		c.Faces.Unix.Path = anchor(dir, strings.TrimPrefix(c.Faces.Unix.Path, "unix://"))
 	}
-	if c.Store.StateFile != Off {
-		c.Store.StateFile = anchor(dir, c.Store.StateFile)
+	for _, path := range []*string{&c.Store.StateFile, &c.Store.EraseList} {
+		if isOff(strings.TrimSpace(*path)) {
+			*path = Off
+		} else {
+			*path = anchor(dir, *path)
+		}
 	}
 	c.VIP.KeyFile = anchor(dir, c.VIP.KeyFile)
 	c.Faces.WebSocket.CertFile = anchor(dir, c.Faces.WebSocket.CertFile)

@@ -28,7 +28,7 @@ func Config(t testing.TB) config.Config {
 	dir, c := fwdtest.TempDir(t), config.Default()
 	c.Faces.Unix.Path = filepath.Join(dir, "nfd.sock")
 	c.Faces.UDP.Listen, c.Faces.TCP.Listen, c.HTTP.Listen = "127.0.0.1:0", "127.0.0.1:0", "127.0.0.1:0"
-	c.Store.DRAM.Size = 32 * units.MiB
+	c.Store.DRAM.Size, c.Store.EraseList = 32*units.MiB, filepath.Join(dir, "erased.json")
 	c.Store.Disks = []config.Disk{{Path: filepath.Join(dir, "disk.bin"), Tier: config.Tier{Size: 64 * units.MiB}}}
 	return c
 }

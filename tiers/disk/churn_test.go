@@ -31,7 +31,6 @@ type store struct {
 	*cs.Store
 	b       *testing.B
 	batch   *cs.Batch
-	packets []ndn.Data
 	read    chan struct{}
 	readers uint64
 }
@@ -56,26 +55,27 @@ func openStore(b *testing.B, path string, size int64, policyName string) *store 
 	return s
 }
 
-// shape sets the packets of an object.
-func (s *store) shape(packets, content int) {
-	s.packets = make([]ndn.Data, packets)
-	for i := range s.packets {
+// shape makes the packets of an object, which request renames.
+func shape(b *testing.B, packets, content int) []ndn.Data {
+	object := make([]ndn.Data, packets)
+	for i := range object {
 		name := ndn.MustParseName("/example/video").Append(ndn.Generic("8 digits"), ndn.Number(ndn.TypeSegment, uint64(i)))
 		data := ndn.Data{Name: name, Content: noise[i*100:][:content], FinalBlock: ndn.Number(ndn.TypeSegment, uint64(packets-1))}
-		if err := s.packets[i].Decode(data.Append(nil)); err != nil {
-			s.b.Fatal(err)
+		if err := object[i].Decode(data.Append(nil)); err != nil {
+			b.Fatal(err)
 		}
 	}
+	return object
 }
 
 // request asks for the first packet of an object, and on a miss supplies it all.
-func (s *store) request(n int) {
+func (s *store) request(n int, object []ndn.Data) {
 	s.readers++ // the same reader again would pass for a retransmission
 	from := cs.Source{Face: s.readers}
 	now := time.Now()
 	defer s.batch.Done()
-	for i := range s.packets {
-		data := &s.packets[i]
+	for i := range object {
+		data := &object[i]
 		binary.BigEndian.PutUint64(data.Name[bytes.Index(data.Name, []byte("video"))+7:], uint64(n))
 		interest := ndn.Interest{Name: data.Name}
 		state := s.batch.Lookup(now, &interest, &from).State
@@ -133,7 +133,7 @@ func reportRecovery(b *testing.B, path string, size int64) {
 		times[i] = time.Since(began)
 		index := heapInUse() - empty
 		b.ReportMetric(index/float64(s.Stats().Packets), "index-B/packet")
-		b.ReportMetric(index/1e6, "index-MB")
+		b.ReportMetric(float64(s.Stats().Tiers[1].Slow.IndexBytes)/float64(s.Stats().Packets), "tier-index-B/packet")
 		s.close()
 	}
 	slices.Sort(times[:])
@@ -155,32 +155,45 @@ func reportRecovery(b *testing.B, path string, size int64) {
 }
 
 // BenchmarkChurn fills a tier and overwrites it twice, with Zipf(0.8) requests for
-// ten times as many 1 MB objects as fit. Random eviction is the worst case for
-// compaction.
+// ten times as many objects as fit. Random eviction is the worst case for compaction.
 func BenchmarkChurn(b *testing.B) {
-	for _, gib := range []int64{2, 20} {
-		for _, name := range []string{"lru", "random"} {
-			b.Run(fmt.Sprintf("%dGiB/%s", gib, name), func(b *testing.B) {
-				path, size := filepath.Join(b.TempDir(), "cache"), gib<<30
-				cumulative := make([]float64, 10*size/(objectPackets*wireSize))
-				var total float64
-				for i := range cumulative {
-					total += math.Pow(float64(i+1), -0.8)
-					cumulative[i] = total
-				}
-				s, rng := openStore(b, path, size, name), rand.New(rand.NewPCG(1, 2))
-				s.shape(objectPackets, wireSize)
-				for s.pace().AcceptedBytes < uint64(3*size) {
-					s.request(sort.SearchFloat64s(cumulative, rng.Float64()*total))
-				}
-				disk := s.Stats().Tiers[1]
-				s.close()
-				b.ReportMetric(disk.Slow.WriteAmplification(), "amplification")
-				b.ReportMetric(float64(disk.Slow.Displaced), "displaced")
-				b.ReportMetric(float64(disk.Bytes)/float64(size), "fill")
-				reportRecovery(b, path, size)
-			})
-		}
+	for _, c := range []struct {
+		gib            int64
+		policy, object string
+		// packets has the sizes that objects take in turn.
+		packets []int
+	}{
+		{2, "lru", "1MB", []int{objectPackets}},
+		{2, "random", "1MB", []int{objectPackets}},
+		{2, "random", "mixed", []int{10, 23, 47, 90, 151, 256}},
+		{2, "lru", "32KB", []int{4}},
+		{2, "random", "32KB", []int{4}},
+		{20, "random", "1MB", []int{objectPackets}},
+	} {
+		b.Run(fmt.Sprintf("%dGiB/%s/%s", c.gib, c.object, c.policy), func(b *testing.B) {
+			path, size := filepath.Join(b.TempDir(), "cache"), c.gib<<30
+			s, rng := openStore(b, path, size, c.policy), rand.New(rand.NewPCG(1, 2))
+			var shapes [][]ndn.Data
+			var cumulative []float64
+			for _, packets := range c.packets {
+				shapes = append(shapes, shape(b, packets, wireSize))
+			}
+			var total float64
+			for n, bytes := 0, int64(0); bytes < 10*size; n++ {
+				total += math.Pow(float64(n+1), -0.8)
+				cumulative, bytes = append(cumulative, total), bytes+int64(c.packets[n%len(shapes)])*wireSize
+			}
+			for s.pace().AcceptedBytes < uint64(3*size) {
+				n := sort.SearchFloat64s(cumulative, rng.Float64()*total)
+				s.request(n, shapes[n%len(shapes)])
+			}
+			disk := s.Stats().Tiers[1]
+			s.close()
+			b.ReportMetric(disk.Slow.WriteAmplification(), "amplification")
+			b.ReportMetric(float64(disk.Slow.Displaced), "displaced")
+			b.ReportMetric(float64(disk.Bytes)/float64(size), "fill")
+			reportRecovery(b, path, size)
+		})
 	}
 }
 
@@ -189,9 +202,9 @@ func BenchmarkOnePacketObjects(b *testing.B) {
 	const size = 2 << 30
 	path := filepath.Join(b.TempDir(), "cache")
 	s := openStore(b, path, size, "lru")
-	s.shape(1, wireSize)
+	object := shape(b, 1, wireSize)
 	for n := range 180_000 {
-		if s.request(n); n%100 == 0 {
+		if s.request(n, object); n%100 == 0 {
 			s.pace()
 		}
 	}

@@ -94,8 +94,15 @@ func loadConfig(cmd *cobra.Command, flags *config.Flags, args []string) (config.
 }
 
 func configCheckCommand(e Extensions) *cobra.Command {
-	cmd := &cobra.Command{Use: "check FILE", Short: "Report every fault in a config file", Args: cobra.MaximumNArgs(1)}
+	cmd := &cobra.Command{
+		Use:   "check FILE",
+		Short: "Report every fault in a config file",
+		Long: "Report what 'fwd run' would refuse, for this user on this machine, and change nothing.\n" +
+			"A port, socket or disk that is in use passes, since the running router may have it.",
+		Args: cobra.MaximumNArgs(1),
+	}
 	flags := configFlags(cmd, e)
+	otherHost := cmd.Flags().Bool("other-host", false, "the file is for another machine: do not check this one's memory, disks and addresses")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cfg, err := loadConfig(cmd, flags, args)
 		if err == nil && flags.File == "" {
@@ -104,6 +111,10 @@ func configCheckCommand(e Extensions) *cobra.Command {
 		if err == nil {
 			var warnings []error
 			warnings, err = router.CheckFiles(cfg)
+			if !*otherHost {
+				more, hostErr := router.CheckHost(cfg)
+				warnings, err = append(warnings, more...), errors.Join(err, hostErr)
+			}
 			for _, warning := range warnings {
 				cmd.PrintErrln("warning:", warning)
 			}

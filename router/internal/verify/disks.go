@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
@@ -23,7 +22,7 @@ import (
 // of the prefixes under which all its Data is verified, and by what. At each start:
 //
 //  1. What this run does not uphold is struck from the records.
-//  2. A prefix that some record lacks is erased, before any face opens.
+//  2. A prefix that some record lacks is dropped as the disks are recovered.
 //  3. Once the disks are recovered and synced, the records list this run's prefixes.
 //
 // A missing or damaged record, or a crash between the steps, only causes an erasure.
@@ -123,9 +122,9 @@ type Disks struct {
 	Prefixes []Basis
 }
 
-// EraseUnverified takes steps 1 and 2, and returns the prefixes that it erased.
+// Unverified takes step 1, and returns the prefixes for step 2.
 // Every start needs it, with or without verified prefixes.
-func (d Disks) EraseUnverified() (erased []ndn.Name, _ error) {
+func (d Disks) Unverified() (unverified []ndn.Name, _ error) {
 	doubted := make([]bool, len(d.Prefixes))
 	for _, disk := range d.Paths {
 		path := recordPath(disk)
@@ -142,16 +141,12 @@ func (d Disks) EraseUnverified() (erased []ndn.Name, _ error) {
 			return nil, fmt.Errorf("cannot update the record of what is verified on %s: %w", disk, err)
 		}
 	}
-	var erasures sync.WaitGroup
-	defer erasures.Wait()
 	for i, b := range d.Prefixes {
 		if doubted[i] {
-			erased = append(erased, b.Prefix)
-			// An error only says that the erasure may not outlast a crash; Record sees to that.
-			erasures.Go(func() { _, _, _ = d.Store.Erase(b.Prefix, 0) })
+			unverified = append(unverified, b.Prefix)
 		}
 	}
-	return erased, nil
+	return unverified, nil
 }
 
 // Record takes step 3. It returns early, without an error, if ctx ends.

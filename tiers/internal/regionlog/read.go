@@ -136,7 +136,7 @@ func (l *Log) explainFailure(p *readPlan, cause error) error {
 	}
 	if l.stats.Damaged == 0 {
 		l.logger.Warn("disk tier has dropped a record that it cannot read; further ones are only counted", "error", cause,
-			"remedy", "check the drive if fwd_disk_damaged_records_total goes on rising")
+			"remedy", "check the drive if fwd_disk_lost_records_total goes on rising")
 	}
 	l.drop(p.id, &l.stats.Damaged)
 	return fmt.Errorf("%w: %w", tiers.ErrNotFound, cause)
