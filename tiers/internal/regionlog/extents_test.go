@@ -165,3 +165,15 @@ func TestHolesJoinTheirNeighbours(t *testing.T) {
 		t.Error("the gap between the holes was not seen")
 	}
 }
+
+// Otherwise the store would evict from a full tier as soon as it was upgraded.
+func TestNoTierOffersLessThanVersion1Did(t *testing.T) {
+	for size := int64(format.MinSize); size <= format.MaxSize; size += size / 50 {
+		s := format.Plan(size, 0)
+		regions := s.Regions() - min(max(s.Regions()/24, 2), 8) - 2
+		each := s.RegionSize - min(max(s.RegionSize/16, 32<<10), mib) - 2*format.Block
+		if old := min(size*8/10, int64(regions)*int64(each)); LimitsOf(s).Capacity < old {
+			t.Fatalf("a tier of %d bytes offers %d, and offered %d", size, LimitsOf(s).Capacity, old)
+		}
+	}
+}

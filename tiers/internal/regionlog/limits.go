@@ -27,14 +27,12 @@ func LimitsOf(s format.Superblock) Limits {
 		reserve:   min(max(s.Regions()/24, 2), 8),
 	}
 	l.MaxRecord = l.maxInline
-	partlyFilled := 2 // the heads
 	if s.Regions() >= extentTierRegions {
 		l.MaxRecord = min(s.RegionSize/2, 1<<20)
-		partlyFilled++ // the newest extent region
 	}
-	// In a small tier those, the reserve and the unused end of each region take more
-	// than the share leaves.
-	sure := int64(s.Regions()-l.reserve-partlyFilled) * int64(s.RegionSize-l.maxInline-2*format.Block)
+	// In a small tier the reserve, the two heads and the unused end of each region
+	// take more than the share leaves.
+	sure := int64(s.Regions()-l.reserve-2) * int64(s.RegionSize-l.maxInline-2*format.Block)
 	l.Capacity = min(int64(usableShare*float64(s.Size)), sure)
 	return l
 }
