@@ -76,8 +76,13 @@ func TestMC3ComesCloseToOSC(t *testing.T) {
 	plan := must(OSC(t.Context(), steadyTree()))(t)
 	for weight, most := range map[scenario.Value]float64{"0.5": 1.15, "0.05": 1.1} {
 		s := must(plan.problem.Scenario.With(scenario.Setting{Key: "policy.mc3.weight", Value: weight}))(t)
-		ratio := costPerSecond(simulate(t, s, 1)) / plan.TotalCost
-		if t.Logf("with weight %s, MC3 costs %.3f times the optimum", weight, ratio); ratio < 0.99 || ratio > most {
+		var ratios []float64
+		for seed := range uint64(5) {
+			ratios = append(ratios, costPerSecond(simulate(t, s, seed+1))/plan.TotalCost)
+		}
+		ratio, deviation := stat.MeanStdDev(ratios, nil)
+		margin := distuv.StudentsT{Sigma: 1, Nu: 4}.Quantile(0.975) * deviation / math.Sqrt(5)
+		if t.Logf("with weight %s, MC3 costs %.3f ± %.3f times the optimum", weight, ratio, margin); ratio < 0.99 || ratio > most {
 			t.Fail()
 		}
 	}
