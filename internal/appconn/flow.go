@@ -44,13 +44,13 @@ type Flow struct {
 	conn    *Conn
 	touched bool // by the present read; the reading goroutine owns it
 
-	mu       sync.Mutex
-	window   window
-	rtt      roundTrips
-	fetches  []*fetch
-	inFlight int // segments that are asked or refused
-	open     int // segments in any state
-	answered time.Duration
+	mu                  sync.Mutex
+	window              window
+	rtt                 roundTrips
+	fetches             []*fetch
+	inFlight            int // segments that are asked or refused
+	open                int // segments in any state
+	answered, backedOff time.Duration
 
 	started time.Time
 	timer   *time.Timer
@@ -222,7 +222,8 @@ func (w *Flow) onTimer() {
 	w.wake = 0
 	for _, f := range w.fetches {
 		for n := f.ready; n < f.next; n++ {
-			if w.expire(f, n, now) {
+			// Those sent before the last back-off belong to the loss that caused it.
+			if w.expire(f, n, now) && f.at(n).sent.at >= w.backedOff {
 				timedOut++
 			}
 		}
@@ -230,6 +231,7 @@ func (w *Flow) onTimer() {
 	}
 	if timedOut >= lossBurst {
 		w.rtt.backOff(now)
+		w.backedOff = now
 	}
 	w.fill(now)
 }
