@@ -106,7 +106,7 @@ func compareCommand(duration *time.Duration, asJSON *bool) *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.Only, "only", nil, "run only these: "+strings.Join(bench.Groups(), ", ")+", or the start of a trial's name")
-	flags.StringSliceVar(&o.Without, "without", nil, "leave these out: ndnd, nfd, fio, ceiling")
+	flags.StringSliceVar(&o.Without, "without", nil, "leave these out: ndnd, nfd, fio, ndnget, ceiling")
 	flags.StringVar(&o.Older, "older", "", "another fwd program, to run beside this one in every trial")
 	flags.IntVar(&o.Rounds, "rounds", 3, "rounds for each entrant; the median is shown")
 	flags.StringVar(&o.Dir, "dir", ".", "folder on the drive to measure; it needs 14 GB free")

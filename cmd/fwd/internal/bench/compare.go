@@ -17,7 +17,7 @@ import (
 type Options struct {
 	// Only selects groups, or trials by the start of their name. Empty means all.
 	Only []string
-	// Without leaves out kinds of entrant: ndnd, nfd, fio or ceiling.
+	// Without leaves out kinds of entrant: ndnd, nfd, fio, ndnget or ceiling.
 	Without []string
 	// Older is another fwd, which then runs beside this one in every trial.
 	Older    string
@@ -86,14 +86,14 @@ func Compare(ctx context.Context, o Options) (done []Comparison, err error) {
 
 // leftOut returns the kinds of entrant that are not wanted, or not installed.
 func (o *Options) leftOut() ([]string, error) {
-	optional := []string{kindNDND, kindNFD, kindFio, kindCeiling}
+	optional := []string{kindNDND, kindNFD, kindFio, kindNdnget, kindCeiling}
 	for _, kind := range o.Without {
 		if !slices.Contains(optional, kind) {
 			return nil, fmt.Errorf("--without %q: choose from %s", kind, strings.Join(optional, ", "))
 		}
 	}
 	kinds := slices.Clone(o.Without)
-	for _, program := range optional[:3] {
+	for _, program := range optional[:4] {
 		if _, err := exec.LookPath(program); err != nil && !slices.Contains(kinds, program) {
 			kinds = append(kinds, program)
 			fmt.Fprintf(o.Progress, "%s is not on PATH, and is left out\n", program)

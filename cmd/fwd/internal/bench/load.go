@@ -47,6 +47,8 @@ type Result struct {
 	PeakMemory int64 `json:"peak_memory_bytes"`
 	// Disk is known only for a fwd that a comparison started.
 	Disk *DiskWork `json:"disk,omitempty"`
+	// Shares is each download's part of the bytes while they all ran.
+	Shares []float64 `json:"shares,omitempty"`
 	// Failure says why the result does not measure what its workload is meant to.
 	Failure string `json:"failure,omitempty"`
 }

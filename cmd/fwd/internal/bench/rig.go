@@ -21,6 +21,12 @@ func (e *entrant) start(ctx context.Context, dir string) (contender, error) {
 	if e.kind == kindFio {
 		return startFio(ctx, dir, e.workload)
 	}
+	if e.kind == kindSHA {
+		return hasher{}, nil
+	}
+	if e.transfer.downloads > 0 {
+		return &transferRig{e, dir}, nil
+	}
 	if e.workload.Fill > 0 {
 		return &restarted{e, dir}, nil
 	}

@@ -40,7 +40,7 @@ func WriteResults(w io.Writer, results []Result) error {
 // trial's first entrant over its own.
 func WriteComparisons(w io.Writer, comparisons []Comparison) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "trial\tentrant\tfirst ÷ this\t"+columns+"\tdisk")
+	fmt.Fprintln(table, "trial\tentrant\tfirst ÷ this\t"+columns+"\tnotes")
 	for _, c := range comparisons {
 		first, trial := c.Results[0], c.Trial
 		for i, r := range c.Results {
@@ -51,7 +51,7 @@ func WriteComparisons(w io.Writer, comparisons []Comparison) error {
 			case i > 0 && first.Failure == "":
 				ratio = fmt.Sprintf("%.2f", first.Rate/r.Rate)
 			}
-			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", trial, r.Forwarder, ratio, r.cells(), r.diskCell())
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", trial, r.Forwarder, ratio, r.cells(), r.diskCell()+r.sharesCell())
 			trial = ""
 		}
 	}
@@ -70,6 +70,14 @@ func (r Result) diskCell() string {
 	}
 	if d.WriteRate > r.Throughput/100 || d.Dropped > 0 {
 		parts = append(parts, fmt.Sprintf("%.0f MB/s written, %d objects dropped", d.WriteRate/1e6, d.Dropped))
+	}
+	return strings.Join(parts, ", ")
+}
+
+func (r Result) sharesCell() string {
+	var parts []string
+	for i, share := range r.Shares {
+		parts = append(parts, fmt.Sprintf("download %d had %.0f%%", i+1, 100*share))
 	}
 	return strings.Join(parts, ", ")
 }

@@ -16,6 +16,8 @@ type entrant struct {
 	// fio keeps the drive's queue full meanwhile.
 	fio  bool
 	link link
+	// transfer, if it has downloads, replaces the workload.
+	transfer transfer
 	// The rest applies to fwd. program is this one and policy the default, if empty.
 	program, policy string
 	dram, disk      int64
@@ -58,7 +60,9 @@ func against(group, name string, w Workload, l link, kinds ...string) trial {
 }
 
 // Groups lists the groups of trials.
-func Groups() []string { return []string{"core", "store", "latency", "pair", "disk", "scale"} }
+func Groups() []string {
+	return []string{"core", "store", "latency", "pair", "disk", "scale", "transfer"}
+}
 
 // storeTrials are those in which the store has work to do for every object.
 func storeTrials(forward8000, hitSingle, forwardSingle, fill8000 Workload) (all []trial) {
@@ -118,6 +122,8 @@ func trials() (all []trial) {
 		}})
 	}
 	all = append(all, trial{"disk", "paced DRAM hits", []entrant{quiet, busy, driveBusy, coresBusy}})
+
+	all = append(all, transferTrials()...)
 
 	objects := func(label string, n int) entrant {
 		e := ours(label, with(hit100, func(w *Workload) { w.Objects, w.Segments = n, 1 }))
