@@ -15,6 +15,8 @@ const (
 	// delayFloor is the window below which a queue is no reason to slow down. It
 	// leaves routers a backlog to spread over their links.
 	delayFloor = 256
+	// Round trips beyond longTrip take larger steps, since they take fewer.
+	longTrip = 60 * time.Millisecond
 )
 
 // window is how many Interests may be in flight. It doubles each round trip up
@@ -48,7 +50,7 @@ func (w *window) onData(now time.Duration, sent transmission) {
 	if sent.at <= w.decreased {
 		return
 	}
-	switch w.queue.observe(now, sent) {
+	switch w.queue.observe(now, sent, math.IsInf(w.threshold, 1)) {
 	case queueStanding:
 		w.shrink(now, sent)
 		w.threshold = max(w.threshold, delayFloor)
@@ -59,7 +61,7 @@ func (w *window) onData(now time.Duration, sent transmission) {
 	case queueShort:
 		step := 1.0
 		if w.size >= w.threshold {
-			step = 1 / math.Sqrt(w.size)
+			step = min(max(w.queue.base.Seconds()/longTrip.Seconds(), 1), 4) / math.Sqrt(w.size)
 		}
 		if w.full {
 			w.size = min(w.size+step, w.limit)
@@ -104,7 +106,7 @@ type queueState uint8
 
 const (
 	queueShort queueState = iota
-	// queueStanding is a queue that has not emptied for half a round trip.
+	// queueStanding is a queue that does not empty.
 	queueStanding
 	// queueExcessive is a queue so long that Interests would expire in it.
 	queueExcessive
@@ -113,7 +115,7 @@ const (
 )
 
 const (
-	minQueueDelay       = 8 * time.Millisecond
+	minQueueDelay       = 2 * time.Millisecond
 	excessiveQueueDelay = 1500 * time.Millisecond
 	// A delay counts once this many samples in a row have had it.
 	minDelaySamples = 8
@@ -147,7 +149,7 @@ type queueWatch struct {
 	mixedUntil time.Duration
 }
 
-func (q *queueWatch) observe(now time.Duration, sent transmission) queueState {
+func (q *queueWatch) observe(now time.Duration, sent transmission, doubling bool) queueState {
 	rtt := max(now-sent.at, 1)
 	q.base, q.lowest = min(cmp.Or(q.base, rtt), rtt), min(q.lowest, rtt)
 	allowed := max(q.base/3, minQueueDelay)
@@ -165,7 +167,13 @@ func (q *queueWatch) observe(now time.Duration, sent transmission) queueState {
 		q.since, q.least = now, rtt
 	}
 	q.least = min(q.least, rtt)
-	if q.samples < minDelaySamples || now-q.since < max(q.base/2, minQueueDelay/2) {
+	// A burst, or a pause in some host, delays part of a round trip's packets. Only
+	// a window that is too large delays them all. One that doubles cannot wait to see.
+	patience := q.least + q.least/2
+	if doubling || state == queueExcessive {
+		patience = max(q.base/2, minQueueDelay)
+	}
+	if q.samples < minDelaySamples || now-q.since < patience {
 		return queueShort
 	}
 	if q.uncured++; q.reported == 0 || q.lowest < q.reported-q.reported/20 {
