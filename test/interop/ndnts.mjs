@@ -3,10 +3,12 @@
 //   node ndnts.mjs produce  URI PREFIX < file   publish the file and stay
 //   node ndnts.mjs announce URI PREFIX          announce the prefix and stay
 //   node ndnts.mjs consume  URI PREFIX > file   fetch the newest version
+//   node ndnts.mjs walk     URI PREFIX          print a folder's paths and texts as JSON
 //   node ndnts.mjs datasets URI                 print every dataset as JSON
 import { buffer } from "node:stream/consumers";
 
 import { produce } from "@ndn/endpoint";
+import { Client } from "@ndn/fileserver";
 import { Version } from "@ndn/naming-convention2";
 import * as nfd from "@ndn/nfdmgmt";
 import { TcpTransport, UdpTransport, UnixTransport } from "@ndn/node-transport";
@@ -46,6 +48,27 @@ await {
   async consume() {
     const { name } = await retrieveMetadata(prefix, { retx: 3 });
     finish(await fetch(name));
+  },
+
+  async walk() {
+    const client = new Client(new Name(prefix), { retx: 3 });
+    const found = {};
+    const folders = [""];
+    for (const folder of folders) {
+      for await (const { name, isDir } of client.readdir(await client.stat(folder))) {
+        const path = folder ? `${folder}/${name}` : name;
+        if (isDir) {
+          folders.push(path);
+          found[`${path}/`] = "";
+          continue;
+        }
+        const file = await client.stat(path);
+        const content = await client.readFile(file);
+        if (!file.isFile || file.size !== content.length) throw new Error(`${path} has wrong metadata`);
+        found[path] = new TextDecoder().decode(content);
+      }
+    }
+    finish(JSON.stringify(found));
   },
 
   async datasets() {

@@ -5,6 +5,9 @@ package interop
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -96,5 +99,31 @@ func TestNDNtsReadsDatasets(t *testing.T) {
 	}
 	if t.Failed() {
 		t.Logf("%.3000s", out)
+	}
+}
+
+func TestNDNtsListsAndReadsAFolder(t *testing.T) {
+	t.Parallel()
+	h := startFwd(t)
+	files := map[string]string{"empty": "", "exact": strings.Repeat("x", 16000), "sub folder/données.txt": strings.Repeat("0123456789", 9999)}
+	for i := range 100 { // the listing takes two segments
+		files[fmt.Sprintf("many/%0100d", i)] = fmt.Sprint(i)
+	}
+	want := map[string]string{"sub folder/": "", "many/": "", "hollow/": ""}
+	for folder := range want {
+		if err := os.MkdirAll(filepath.Join(h.dir, "data", folder), 0o755); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for name, content := range files {
+		h.file("data/"+name, []byte(content))
+		want[name] = content
+	}
+	h.start("fwd put /data "+filepath.Join(h.dir, "data"), nil)
+	h.awaitRoute("/data")
+
+	var got map[string]string
+	if err := json.Unmarshal([]byte(h.run(ndnts+"walk unix://"+h.socket()+" /data")), &got); err != nil || !maps.Equal(got, want) {
+		t.Errorf("%v; NDNts read %.100q", err, got)
 	}
 }
