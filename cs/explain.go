@@ -29,8 +29,8 @@ type Object struct {
 }
 
 // Explain describes the object that a name belongs to. If the store has none, it
-// takes the start of the newest version under the name, or else the first object
-// under it, or else the absent object.
+// takes the newest version under the name, at the name's segment if it has one, or
+// else the first object under it, or else the absent object.
 func (s *Store) Explain(name ndn.Name) Object {
 	var a address
 	a.parse(name, uint64(s.cfg.SegmentsPerObject))
@@ -41,6 +41,11 @@ func (s *Store) Explain(name ndn.Name) Object {
 		d = s.describe(o)
 	}
 	sh.mu.Unlock()
+	if o == nil && a.segmented && a.stem.At(-1).Type != ndn.TypeVersion {
+		if newest := s.newestVersion(a.stem); len(newest) > len(a.stem) {
+			return s.Explain(newest.Append(ndn.Number(ndn.TypeSegment, a.first)))
+		}
+	}
 	if o == nil {
 		s.describeFirst(s.newestVersion(name), &d)
 	}

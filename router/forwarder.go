@@ -69,6 +69,7 @@ func (d *Router) startForwarder(cfg config.Config, trusted *credentials) (err er
 		OnErased:            d.erased.Add,
 		Datasets: map[string]mgmt.Dataset{
 			status.SnapshotDataset: func(ndn.Name) ([]byte, error) { return json.Marshal(d.Status()) },
+			status.HoldingsDataset: d.holdings,
 			status.ExplainDataset:  func(name ndn.Name) ([]byte, error) { return json.Marshal(d.Explain(name)) },
 		},
 	})

@@ -178,9 +178,13 @@ func (d *Router) busiestFaces() []status.Face {
 // Explain accounts for the object that a name belongs to.
 func (d *Router) Explain(name ndn.Name) status.Explanation {
 	o := d.store.Explain(name)
-	decision := d.forwarder.Explain(o.Name, o.Key)
+	routed, under := o.Name, ""
+	if isPrefix(name, o) {
+		routed, under = name, name.String()
+	}
+	decision := d.forwarder.Explain(routed, o.Key)
 	e := status.Explanation{
-		Object: objectStatus(o), Policy: d.config().Policy.Name, Strategy: decision.Strategy, Reason: decision.Reason, Hops: []status.Hop{},
+		Object: objectStatus(o), Under: under, Policy: d.config().Policy.Name, Strategy: decision.Strategy, Reason: decision.Reason, Hops: []status.Hop{},
 	}
 	e.Verification = d.verifier.Explain(name)
 	for _, h := range decision.Hops {

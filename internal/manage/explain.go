@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 
 	"github.com/tierfwd/tierfwd/internal/status"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -20,7 +21,21 @@ func Explain(ctx context.Context, socket, uri string) (e status.Explanation, err
 		return e, err
 	}
 	defer c.Close()
-	return c.Explain(ctx, name)
+	if e, err = c.Explain(ctx, name); err != nil {
+		return e, err
+	}
+	if e.Under != "" {
+		held, err := c.Holdings(ctx, name, DefaultFiles)
+		e.Held = status.Holdings(held)
+		return e, err
+	}
+	object, _ := ndn.ParseName(e.Object.Name)
+	file := status.FileOf(object)
+	// An older router cannot list, and the rest holds without that.
+	if held, err := c.Holdings(ctx, file, DefaultFiles); err == nil {
+		e.Held.Files = slices.DeleteFunc(held.Files, func(f status.File) bool { return !f.Name.Equal(file) })
+	}
+	return e, nil
 }
 
 // Explain asks the router where a name is held, and where it would be sent.

@@ -15,7 +15,13 @@ import (
 // Explanation is a daemon's account of one object.
 type Explanation struct {
 	Object Object `json:"object"`
-	Policy string `json:"policy"`
+	// Under is the name that was asked about, if that is only a prefix. Object is
+	// then the first one under it.
+	Under string `json:"under,omitempty"`
+	// Held is the object's file, or the files under the prefix. The daemon leaves it
+	// to its client, which reads it from [HoldingsDataset].
+	Held   Holdings `json:"held,omitzero"`
+	Policy string   `json:"policy"`
 	// Strategy picks among the Hops of the route Prefix, for the given Reason.
 	Strategy string `json:"strategy"`
 	Prefix   string `json:"prefix,omitempty"`
@@ -55,10 +61,7 @@ func (e Explanation) Print(w io.Writer) error {
 		}
 		fmt.Fprintln(out, strings.Join(cells, "\t"))
 	}
-	row("Object", e.Object.Name)
-	row("Stored", e.Object.place())
-	row("Score", fmt.Sprintf("%.4g under policy %s", e.Object.Score, e.Policy))
-	row("Why", cmp.Or(e.Object.Reason, "this policy gives no reasons"))
+	e.printHeld(row)
 	e.Verification.print(row)
 	var chosen []string
 	for _, h := range e.Hops {
@@ -78,6 +81,23 @@ func (e Explanation) Print(w io.Writer) error {
 		row(fmt.Sprint(h.Face), h.URI, h.cost(), fmt.Sprintf("%.3g", h.Flow), measured(h.ResponseTime), measured(h.Expected), h.state())
 	}
 	return out.Flush()
+}
+
+func (e Explanation) printHeld(row func(...string)) {
+	if e.Under != "" {
+		row("Prefix", e.Under)
+		row("Held", e.Held.Summary())
+		row("Policy", e.Policy+"; 'fwd cs list' names the files, and each can be explained")
+		return
+	}
+	for _, f := range e.Held.Files {
+		row("File", f.Name.String())
+		row("Held", fmt.Sprintf("%s of %s: %s", f.Share(), f.ApproxSize(), f.Places()))
+	}
+	row("Object", e.Object.Name)
+	row("Stored", e.Object.place())
+	row("Score", fmt.Sprintf("%.4g under policy %s", e.Object.Score, e.Policy))
+	row("Why", cmp.Or(e.Object.Reason, "this policy gives no reasons"))
 }
 
 func (o Object) place() string {

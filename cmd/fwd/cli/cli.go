@@ -47,9 +47,11 @@ func newRoot(e Extensions) *cobra.Command {
 	root := &cobra.Command{
 		Use:           "fwd",
 		Short:         "An NDN forwarder whose content store spans DRAM and NVMe",
+		Version:       versionText(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})

@@ -102,9 +102,13 @@ func storeCommand() *cobra.Command {
 	erase := managing("erase PREFIX", "Erase the Data under a prefix from every tier",
 		func(c manageCall) (manage.Result, error) { return c.Erase(c.ctx, c.prefix, limit) })
 	erase.Flags().Func("count", "erase at most this many `PACKETS`", setOptional(&limit, manage.ParseCount))
+	var files int
+	list := managing("list [PREFIX]", "List the files held: size, share held and tier",
+		func(c manageCall) (manage.Result, error) { return c.Holdings(c.ctx, c.prefix, files) })
+	list.Flags().IntVar(&files, "count", manage.DefaultFiles, "list at most this many `FILES`")
 	return manageGroup("cs", "Inspect and change the content store",
 		managing("info", "Show capacity, entries, hits and misses", func(c manageCall) (manage.Result, error) { return c.Store(c.ctx) }),
-		configure, erase,
+		list, configure, erase,
 	)
 }
 

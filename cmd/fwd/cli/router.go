@@ -171,8 +171,8 @@ func printYAML(cmd *cobra.Command, marshal func() ([]byte, error)) error {
 func explainCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "explain NAME",
-		Short:   "Say where an object is, why, and which next hop it would take",
-		Example: "  fwd explain /videos/cat.mp4\n  fwd explain /videos/cat.mp4/v=3/seg=700",
+		Short:   "Say where a file, a segment or a prefix is held, why, and which next hop it would take",
+		Example: "  fwd explain /videos/cat.mp4\n  fwd explain /videos/cat.mp4/seg=700\n  fwd explain /videos",
 		Args:    cobra.ExactArgs(1),
 	}
 	socket, asJSON := appconn.SocketFlag(cmd), cmd.Flags().Bool("json", false, "print JSON")
@@ -189,13 +189,17 @@ func explainCommand() *cobra.Command {
 	return cmd
 }
 
+func versionText() string {
+	return fmt.Sprintf("fwd %s (%s, %s/%s)", version.String(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+}
+
 func versionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",
 		Args:  cobra.NoArgs,
 		Run: func(cmd *cobra.Command, _ []string) {
-			fmt.Fprintf(cmd.OutOrStdout(), "fwd %s (%s, %s/%s)\n", version.String(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			fmt.Fprintln(cmd.OutOrStdout(), versionText())
 		},
 	}
 }

@@ -20,6 +20,7 @@ func TestCommandLines(t *testing.T) {
 		ok           bool
 	}{
 		{"version", "fwd dev (go", true},
+		{"--version", "fwd dev (go", true},
 		{"config print --dram 2GiB", "size: 2GiB", true},
 		{"config print", `path: "" # tierfwd/disk.bin`, true},
 		{"config print ../../../configs/laptop.yaml --policy fifo", "name: fifo", true},
