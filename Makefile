@@ -3,7 +3,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/version.Release=$(VERSION)
 RACE     = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: build demo test lint lint-python interop test-netns test-devices test-browser test-prometheus soak bench clean
+.PHONY: build demo test lint lint-python interop test-netns test-devices test-browser test-prometheus soak test-release bench clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -ldflags '$(LDFLAGS)' -o bin/fwd ./cmd/fwd
@@ -51,6 +51,10 @@ DURATION ?= 15m
 SEED     ?= 1
 soak:
 	$(GO) test -count=1 -v -timeout 0 -tags soak ./test/soak -duration $(DURATION) -seed $(SEED)
+
+# Needs the git history, and says so if that is missing.
+test-release:
+	$(GO) test -count=1 -v -tags release ./test/release
 
 bench: build
 	bin/fwd bench compare
