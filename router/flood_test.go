@@ -49,10 +49,23 @@ func flood(ctx context.Context, faces []net.Conn, commands []ndn.Interest, sentB
 	return sent
 }
 
+func dialFaces(b *testing.B, address string) (faces []net.Conn) {
+	for range floodFaces {
+		face, err := net.Dial("udp", address)
+		if err != nil {
+			b.Fatal(err)
+		}
+		b.Cleanup(func() { face.Close() })
+		faces = append(faces, face)
+	}
+	return faces
+}
+
 // BenchmarkForwardingUnderAFloodOfCommands fetches through a router that caches
-// nothing, for a second without the flood and a second with it in each round. It
-// reports the median share of the rate that is kept. Give it -benchtime 15x, and
-// fewer than 50 rounds, after which the commands would be refused for their age.
+// nothing. Each round has a second of calm, one with the flood, and one with the
+// flood sent elsewhere, since its sender takes from the same cores. It reports the
+// median of the flooded rate over each of the other two. Give it -benchtime 20x:
+// after 35 rounds, the commands would be refused for their age.
 func BenchmarkForwardingUnderAFloodOfCommands(b *testing.B) {
 	root, cfg := routertest.NewKey(b, nil, "/site"), routertest.Config(b)
 	cfg.Policy.Name, cfg.Store.Disks = "none", nil
@@ -66,26 +79,27 @@ func BenchmarkForwardingUnderAFloodOfCommands(b *testing.B) {
 		}
 		return float64(fetches*len(file.Content)) / time.Since(start).Seconds()
 	}
-	var faces []net.Conn
-	for range floodFaces {
-		face, err := net.Dial("udp", r.UDP)
-		if err != nil {
-			b.Fatal(err)
-		}
-		b.Cleanup(func() { face.Close() })
-		faces = append(faces, face)
+	sink, err := net.ListenPacket("udp", "127.0.0.1:0") // which nothing reads
+	if err != nil {
+		b.Fatal(err)
 	}
-
-	var calm, kept []float64
-	sent := 0
-	for b.Loop() {
-		before := rate()
+	defer sink.Close()
+	toRouter, toSink, sent := dialFaces(b, r.UDP), dialFaces(b, sink.LocalAddr().String()), 0
+	rateWhileSending := func(faces []net.Conn) float64 {
 		ctx, stop := context.WithCancel(b.Context())
 		done := make(chan int)
 		go func() { done <- flood(ctx, faces, commands, sent) }()
-		calm, kept = append(calm, before), append(kept, rate()/before)
-		stop()
-		sent += <-done
+		defer func() {
+			stop()
+			sent += <-done
+		}()
+		return rate()
+	}
+
+	var calm, kept, keptBesideSender []float64
+	for b.Loop() {
+		before, flooded, besideSender := rate(), rateWhileSending(toRouter), rateWhileSending(toSink)
+		calm, kept, keptBesideSender = append(calm, before), append(kept, flooded/before), append(keptBesideSender, flooded/besideSender)
 	}
 	s := r.Status(b)
 	if s.Security.RefusedCommands == 0 || s.Forwarding.Routes != 1 {
@@ -95,6 +109,6 @@ func BenchmarkForwardingUnderAFloodOfCommands(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(median(calm)/1e6, "calm-MB/s")
 	b.ReportMetric(median(kept), "kept")
-	b.ReportMetric(float64(sent), "sent")
+	b.ReportMetric(median(keptBesideSender), "kept-beside-sender")
 	b.ReportMetric(float64(s.Security.RefusedCommands), "verified")
 }
