@@ -86,7 +86,7 @@ func (m *Manager) serveDataset(r *request, encode dataset) {
 	}
 	switch {
 	case s == nil:
-		m.nack(r, lp.NoRoute)
+		m.face.Inject(r.nack(lp.NoRoute))
 	case segment <= s.lastSegment():
 		m.send(s.segment(segment))
 	}

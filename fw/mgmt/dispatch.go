@@ -16,6 +16,7 @@ const (
 	replyFreshness = time.Second
 	// replyOverhead is room for all of a reply but its name and content.
 	replyOverhead = 200
+	nackOverhead  = 24
 	maxStatusText = 300
 )
 
@@ -109,8 +110,9 @@ func (m *Manager) send(d *ndn.Data) {
 	m.face.Inject((&lp.Frame{Header: lp.Header{NoCache: true}, Fragment: d.Append(nil)}).Append(nil))
 }
 
-func (m *Manager) nack(r *request, reason lp.NackReason) {
-	m.face.Inject((&lp.Frame{Header: lp.Header{Nack: true, Reason: reason}, Fragment: r.Wire}).Append(nil))
+// nack returns the frame that sends the request back.
+func (r *request) nack(reason lp.NackReason) []byte {
+	return (&lp.Frame{Header: lp.Header{Nack: true, Reason: reason}, Fragment: r.Wire}).Append(make([]byte, 0, len(r.Wire)+nackOverhead))
 }
 
 // refusal is an error with a status of its own.

@@ -86,7 +86,7 @@ func (m *Manager) subscribe(r *request) {
 		n = r.nextEvent
 	}
 	if d, ok := m.events.await(n, r.Lifetime); !ok {
-		m.nack(r, lp.NoRoute) // subscribers then start again from the bare prefix
+		m.face.Inject(r.nack(lp.NoRoute)) // subscribers then start again from the bare prefix
 	} else if d != nil {
 		m.send(d)
 	}

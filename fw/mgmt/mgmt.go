@@ -70,6 +70,7 @@ type Manager struct {
 	datasets      map[string]dataset
 
 	queue      queue
+	overflow   nackBatch
 	routes     routes
 	pending    express.Table
 	advertiser advertiser
@@ -115,7 +116,7 @@ func Start(f *fw.Forwarder, store *cs.Store, cfg Config) (*Manager, error) {
 	if m.face, err = f.Attach(fw.FaceOptions{LocalFields: true}, m.receive); err != nil {
 		return nil, fmt.Errorf("cannot attach management: %w", err)
 	}
-	m.pending.Send = m.face.Inject
+	m.pending.Send, m.overflow.send = m.face.Inject, m.face.Inject
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.unwatch = f.WatchFaces(m.onFaceEvent)
 	m.running.Go(m.keepHouse)
@@ -143,6 +144,7 @@ func (m *Manager) Close() {
 	m.unwatch()
 	m.cancel()
 	m.queue.close()
+	m.overflow.flush()
 	m.running.Wait()
 	m.face.Close()
 }
@@ -170,13 +172,17 @@ func (m *Manager) receive(wire []byte) {
 	// from anywhere, by a forwarding hint.
 	r.local = r.Name.HasPrefix(m.local)
 	if r.local || r.Name.HasPrefix(m.remote) && m.servesRemote(m.trust.Load()) {
-		if !m.queue.push(r) {
-			m.nack(r, lp.Congestion)
+		switch queued := m.queue.push(r); {
+		case queued:
+		case r.local:
+			m.face.Inject(r.nack(lp.Congestion))
+		default:
+			m.overflow.add(r.nack(lp.Congestion))
 		}
 	} else if certificate := m.propagator.certificate(&r.Interest); certificate != nil {
 		m.face.Inject(certificate)
 	} else {
-		m.nack(r, lp.NoRoute)
+		m.face.Inject(r.nack(lp.NoRoute))
 	}
 }
 

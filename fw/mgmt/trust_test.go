@@ -126,6 +126,15 @@ func TestFloodIsCheckedSlowlyAndLetsOthersIn(t *testing.T) {
 		if got, most := r.Refused(), uint64(refusalBurst+time.Second/refusalInterval); got < most/2 || got > most {
 			t.Errorf("checked %d bad commands in a second, want about %d", got, most)
 		}
+		nacks := 0
+		for len(flood.frames) > 0 {
+			if flood.next().Reason == lp.Congestion {
+				nacks++
+			}
+		}
+		if beyond := 2*maxQueuedRemote - maxQueuedPerRemoteFace; nacks > beyond || nacks < beyond-refusalBurst-1 {
+			t.Errorf("%d Nacks for about %d commands that found no room", nacks, beyond)
+		}
 		honest, start := r.attach(), time.Now()
 		honest.prefix = nfd.RemotePrefix
 		honest.answer(honest.sign(root, "rib/register", "/ndn"), nfd.StatusOK, "")

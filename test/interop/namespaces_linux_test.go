@@ -64,7 +64,7 @@ func (m *machine) startForwarder(program, conf, flags, environment string) {
 		line = fmt.Sprintf("%s run --config %s/nfd.conf --disk off %s", fwdtest.Binary(m.t), m.dir, flags)
 	}
 	m.start(m.inside(line), nil)
-	m.await("nfdc route list", "")
+	m.await("nfdc fib list", map[string]string{"fwd": "/localhost/nfd ", "nfd": "/localhost/nfd/rib "}[program])
 }
 
 // dial connects from this machine to a forwarder's TCP port.

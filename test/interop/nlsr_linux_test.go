@@ -56,7 +56,7 @@ func (m *machine) startNLSR(name, neighbors string, root *identity) {
 		"/keys/anchors", root.anchorFolder(), "/config/operator.cert", operator.certFile,
 		`"/config/router.cert"`, router.certFile+"\n  cert-to-publish "+site.certFile,
 	).Replace(regexp.MustCompile(`(?ms)^security\b.*`).FindString(rules))
-	m.start("env "+keys.environment()+" nlsr -f "+m.file("nlsr.conf", []byte(fmt.Sprintf(nlsrConfig, name, m.dir, neighbors)+rules)), nil)
+	m.start("env "+keys.environment()+" nlsr -f "+m.file("router.conf", []byte(fmt.Sprintf(nlsrConfig, name, m.dir, neighbors)+rules)), nil)
 }
 
 // In the triangle a, b, c, NFD runs on b, which is on the dearer way from a to c.

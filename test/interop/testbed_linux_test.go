@@ -140,6 +140,7 @@ func TestRemoteRegistrationAsOnTheTestbed(t *testing.T) {
 			}
 			good := sign(alice, "register", "/good")
 			expect("two levels below the root", good, nfd.StatusOK)
+			hub.run("nfdc cs erase /localhop") // NFD would answer the replay with its cached reply
 			expect("a replay", good, nfd.StatusForbidden)
 			expect("an unknown root", sign(stranger, "register", "/bad"), nfd.StatusForbidden)
 			expect("a name outside its issuer's", sign(outsider, "register", "/bad"), nfd.StatusForbidden)
@@ -148,11 +149,12 @@ func TestRemoteRegistrationAsOnTheTestbed(t *testing.T) {
 			forged.Name, forged.SignatureValue, forged.Wire = forged.Name.Prefix(-1), slices.Clone(good.SignatureValue), nil
 			must(t, forged.Decode(forged.Append(nil)))
 			expect("a wrong signature", forged, nfd.StatusForbidden)
-			if routes := hub.run("nfdc route list", "prefix=/ndn/example/alice/good "); strings.Contains(routes, "/bad") {
+			hub.await("nfdc fib list", "/ndn/example/alice/good ")
+			if routes := hub.run("nfdc route list"); strings.Contains(routes, "/bad") {
 				t.Errorf("a refused command made a route:\n%s", routes)
 			}
 			expect("unregistering", sign(alice, "unregister", "/good"), nfd.StatusOK)
-			hub.awaitOutput("nfdc route list", func(out string) bool { return !strings.Contains(out, "/good") })
+			hub.awaitOutput("nfdc fib list", func(out string) bool { return !strings.Contains(out, "/good") })
 		})
 	}
 }
@@ -194,8 +196,12 @@ func TestPrefixPropagation(t *testing.T) {
 			laptop.run("nfdc route add /localhop/nfd udp4://10.0.1.1:6363")
 			content := []byte("from the laptop")
 			stop := laptop.start("fwd put /ndn/example/alice/notes", content)
-			hub.await("nfdc route list", `prefix=/ndn/example/alice nexthop=\d+ origin=client cost=17`)
+			hub.await("nfdc route list", `prefix=/ndn/example/alice nexthop=\d+ origin=client`)
 			hub.fetch("fwd get /ndn/example/alice/notes", content)
+			if pair[0] == "nfd" {
+				return // NFD 24.07-31 sends no cost, and aborts when it withdraws a prefix
+			}
+			hub.run("nfdc route list", "origin=client cost=17")
 			stop()
 			hub.awaitOutput("nfdc route list", func(out string) bool { return !strings.Contains(out, "origin=client") })
 		})

@@ -47,7 +47,7 @@ func Load(flags config.Flags) (Result, error) {
 }
 
 // nfdSection matches the start of a section that only nfd.conf has.
-var nfdSection = regexp.MustCompile(`(?m)^\s*(general|log|forwarder|tables|face_system|authorizations|rib)\s*(;.*\s*)*\{`)
+var nfdSection = regexp.MustCompile(`(?m)^\s*"?(general|log|forwarder|tables|face_system|authorizations|rib)"?\s*(""\s*)?(;.*\s*)*\{`)
 
 // isForeign tells NFD's and ndnd's files from one of ours that has a mistake.
 func isForeign(text []byte) bool {

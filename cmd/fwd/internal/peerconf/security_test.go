@@ -124,6 +124,7 @@ func TestLoadTakesAnyOfTheFormatsAndTheFlags(t *testing.T) {
 		"faces: {tcp: ':7000'}",
 		"; NFD\r\nface_system ; its faces\r\n{\r\n tcp { port 7000 }\r\n}\r\ntables { cs_max_packets 5 }",
 		"faces: {tcp: {port_unicast: 7000}}",
+		`"face_system" "" { tcp { port 7000 } }`,
 		"\uFEFFdv: {network: /a}\nfw: {faces: {tcp: {port_unicast: 7000}}}",
 		`{"core": {"log_level": "INFO"}, "faces": {"tcp": {"port_unicast": 7000}}}`,
 	} {
