@@ -53,7 +53,7 @@ func DefaultConfig() Config {
 		TimeWindow: 10,
 		VIP: VIPConfig{
 			Immediate: true, Promote: true, SharedRate: true, SharedLinks: true, WeighDelay: true, Cooperate: true, Plane: true,
-			Margin: 1.3, HalfLife: 30, Relayed: 0.7, Patience: 100 * time.Millisecond,
+			Margin: 1.7, HalfLife: 30, Relayed: 0.7, Patience: 100 * time.Millisecond,
 		},
 		LRU:    LRUConfig{Promote: true},
 		HCM:    HCMConfig{Popularity: 2, Omega: 0.1, Ghost: 1, High: 0.2, Utility: "product"},

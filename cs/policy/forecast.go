@@ -19,8 +19,9 @@ const (
 	// maxGrowth is the most records that the history grows by in one call.
 	maxGrowth = 1 << 17
 	// minHistory is for the requests that are under way when the store is empty.
-	minHistory  = 4096
-	leastCredit = 0.25
+	minHistory   = 4096
+	oneOffChance = 0.002
+	leastCredit  = 0.25
 
 	// delayFloor is added to every delay, so that the jitter of a quick network
 	// weighs nothing.
@@ -108,11 +109,11 @@ func (f *forecast) update(k Key, change func(demand.Record) demand.Record) {
 }
 
 // request counts a request for amount, and sets the object's discount.
-func (f *forecast) request(k Key, amount, discount float64) {
+func (f *forecast) request(k Key, amount, discount float64, hit bool) {
 	if f.model.Due() {
 		f.refit()
 	}
-	f.update(k, func(r demand.Record) demand.Record { return f.model.Request(r, amount).WithDiscount(discount) })
+	f.update(k, func(r demand.Record) demand.Record { return f.model.Request(r, amount, hit).WithDiscount(discount) })
 }
 
 // credit counts demand that was no request here. A trace of it does not push another
@@ -129,6 +130,13 @@ func (f *forecast) score(k Key) float64 {
 		return float64(f.model.Score(r))
 	}
 	return 0
+}
+
+// oneOff reports whether an object has been asked for once, while next to none of
+// those come back. The history goes on watching them, and notices when they do.
+func (f *forecast) oneOff(k Key) bool {
+	r := f.record(k)
+	return r.Asked() && !r.Repeated() && f.model.Chance(r) < oneOffChance
 }
 
 // entered credits an object that nobody is known to have asked for, such as a

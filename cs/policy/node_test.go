@@ -138,10 +138,12 @@ type outcome struct {
 	writes int
 }
 
+func scattered(object uint64) Key { return Key((object + 1) * 0x9e3779b97f4a7c15) }
+
 // replay asks for numbered objects, a hundred a second.
 func (n *testNode) replay(objects []uint64) (o outcome) {
 	for _, object := range objects {
-		k := Key((object + 1) * 0x9e3779b97f4a7c15)
+		k := scattered(object)
 		if n.now += 10 * time.Millisecond; n.now%time.Second == 0 {
 			n.wait(0)
 		}

@@ -38,28 +38,29 @@ func restart(t cleaner, cfg Config, tiers []Tier, state []byte, held map[Key]int
 	return n, err
 }
 
-func TestARestartWithSavedStateCostsNoHits(t *testing.T) {
-	requests, tiers := cachetest.Steady().Requests(22_000, 1), tiersOf(20, 180)
-	for i := range tiers {
-		tiers[i].ReadRate *= 1e6
-	}
-	before, after := requests[:20_000], requests[20_000:]
+func TestScoresAreTheSameAfterARestart(t *testing.T) {
+	requests, tiers := cachetest.Steady().Requests(6000, 1), tiersOf(10, 90)
 	running := startNode(t, DefaultConfig(), tiers, 1)
-	running.replay(before)
+	running.replay(requests)
 	state, held := running.save(t), running.holdings()
-	want := running.replay(after).hits
-
-	forgetful, _ := restart(t, DefaultConfig(), tiers, nil, held)
-	loss := want - forgetful.replay(after).hits
-	if loss < 0.6 {
-		t.Fatalf("a restart without the state costs only %.1f points: the test shows nothing", loss)
-	}
-	for _, history := range []int{DefaultConfig().History, 2500} {
+	for history, least := range map[int]float64{DefaultConfig().History: 0.95, 2500: 0.7} {
 		cfg := DefaultConfig()
 		cfg.History = history
 		n, err := restart(t, cfg, tiers, state, held)
-		if got := n.replay(after).hits; err != nil || math.Abs(got-want) > loss/2 {
-			t.Errorf("history %d: %.1f%% hits after a restart, %.1f%% without one; error %v", history, got, want, err)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var alike float64
+		for _, object := range requests[5000:] {
+			k := scattered(object)
+			if ratio := forecastOf(n.policy).score(k) / forecastOf(running.policy).score(k); ratio > 0.8 && ratio < 1.25 {
+				alike++
+			} else if _, ok := held[k]; ok && (ratio < 0.5 || ratio > 2) {
+				t.Errorf("history %d: a held object's score changed by a factor of %.2f", history, ratio)
+			}
+		}
+		if alike < least*1000 {
+			t.Errorf("history %d: %v of 1,000 scores are as they were", history, alike)
 		}
 	}
 }

@@ -92,7 +92,7 @@ func (p *vip) Request(now time.Duration, r Request) Trail {
 		discount = p.discounts.Discount(uint64(r.Key))
 	}
 	p.volume++
-	p.forecast.request(r.Key, amount, discount)
+	p.forecast.request(r.Key, amount, discount, tier != Nowhere)
 	if tier != Nowhere {
 		p.rescored(r.Key)
 	} else if p.parts.WeighDelay {
@@ -107,9 +107,11 @@ func (p *vip) Offer(now time.Duration, a Arrival) Trail {
 		p.forecast.arrived(now, a.Key)
 		p.rerank(a.Key)
 	}
-	for tier := range p.samples {
-		if p.cache.Free(tier) < a.Size {
-			p.samples[tier].sweep(samplesPerMiss)
+	if p.forecast != nil && !p.forecast.oneOff(a.Key) {
+		for tier := range p.samples {
+			if p.cache.Free(tier) < a.Size {
+				p.samples[tier].sweep(samplesPerMiss)
+			}
 		}
 	}
 	return p.benefit.Offer(now, a)
@@ -180,9 +182,14 @@ func (p *vip) worth(rank float64) float64 {
 func (p *vip) bar(rank float64) float64 { return p.parts.Margin * p.worth(rank) }
 
 // worthWriting lets an object displace others below the first tier only for enough
-// extra hits, so that names which never repeat cost a full disk no writes.
+// extra hits. Names that never repeat displace nothing at all.
 func (p *vip) worthWriting(k Key, tier int, free bool) bool {
-	if p.forecast == nil || tier == 0 {
+	switch {
+	case p.forecast == nil:
+		return true
+	case !free && p.forecast.oneOff(k):
+		return false
+	case tier == 0:
 		return true
 	}
 	price, rival := p.loads[tier].wear.price(p.now), 0.0

@@ -236,3 +236,36 @@ func TestVIPSparesOnlyATierThatIsBusyWithHits(t *testing.T) {
 		t.Error("the tier is still spared after its queue has drained")
 	}
 }
+
+func TestANeighboursAbsurdCountsOutweighNothingPopular(t *testing.T) {
+	n := startVIP(t, DefaultConfig(), tiersOf(4))
+	n.get(slices.Repeat([]Key{1, 2, 3, 4}, 30)...)
+	for k := range uint64(32) {
+		n.plane.Receive(100+k, nil, testUnit, 1e9)
+	}
+	n.slots(1)
+	for k := range Key(40) {
+		n.get(100 + k)
+	}
+	n.expect(t, 0, 0, 0, 0)
+}
+
+func TestVIPProvesWhatIsAskedForAgainWhileTheBudgetLasts(t *testing.T) {
+	tiers := tiersOf(2, 100)
+	tiers[1].WriteBudget = 10 * testUnit / time.Hour.Seconds()
+	n := startVIP(t, DefaultConfig(), tiers)
+	proven := func(k Key) bool {
+		proven, _ := Proven(n.policy, n.now, k)
+		return proven
+	}
+	if n.get(1, 1, 1, 2); !proven(1) || proven(2) || proven(3) {
+		t.Errorf("proven: %v, %v, %v", proven(1), proven(2), proven(3))
+	}
+	n.policy.(*vip).moved(Object{Size: 10 * testUnit}, Nowhere, 1)
+	if proven(1) {
+		t.Error("proven with an hour's budget spent")
+	}
+	if n.wait(time.Hour); !proven(1) {
+		t.Error("not proven an hour later")
+	}
+}

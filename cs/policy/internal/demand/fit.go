@@ -47,6 +47,7 @@ type pool struct {
 func (m *Model) Refit(objects, halfLife float64) {
 	m.halfLife = halfLife
 	fills := float64(m.now-m.current().from) / objects
+	m.regret.refit(objects, fills)
 	m.ageCohorts()
 	period := uint64(max(min(objects/refitsPerFill, float64(m.now)/4, maxPeriod), minPeriod))
 	m.cohorts = append(m.cohorts, cohort{from: m.now, to: m.now + period})
@@ -178,7 +179,7 @@ func (m *Model) fit(r *row) {
 		return
 	}
 	var s shrinker
-	var seen, expected float64
+	var seen, expected, hazard float64
 	for age := range r.cells {
 		c := &r.cells[age]
 		usual := min(max(s.next(c.lasting, pools[age].rate), 1e-20), maxRate)
@@ -187,7 +188,15 @@ func (m *Model) fit(r *row) {
 		if z := surprise(seen, expected); expected > 0 && z > doubt {
 			lately = min(usual*(seen/expected+(1-seen/expected)*(doubt/z)*(doubt/z)), maxRate)
 		}
-		c.rate, c.lately = float32(max(lately, usual)), float32(lately)
+		extra := m.regret.rate(binStart(age))
+		c.rate, c.lately = float32(max(lately, usual)+extra), float32(lately+extra)
+		if c.lasting.exposure > 0 {
+			hazard += lately * binWidth(age)
+		}
+	}
+	r.chance = 1
+	if hazard > 0 {
+		r.chance = -math.Expm1(-hazard)
 	}
 	m.score(r)
 }

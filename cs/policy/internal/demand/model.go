@@ -26,6 +26,7 @@ type Model struct {
 	now uint64
 	// halfLife is that of the counts, in requests.
 	halfLife float64
+	regret   regret
 
 	rowOf [classes]*row
 	rows  []*row
@@ -46,6 +47,8 @@ type row struct {
 	cells         []cell
 	// scores has the score at the start of each bin, and one more for the end.
 	scores []float32
+	// chance is that of another request at any age that has evidence.
+	chance float64
 }
 
 // evidence is the requests that closed intervals at some age, and the time that
@@ -95,17 +98,19 @@ func (m *Model) Due() bool { return m.now >= m.current().to }
 func (m *Model) current() *cohort { return &m.cohorts[len(m.cohorts)-1] }
 
 // Request returns an object's record after a request that counts for amount.
-func (m *Model) Request(r Record, amount float64) Record {
+// hit says whether the cache had the object.
+func (m *Model) Request(r Record, amount float64, hit bool) Record {
 	m.now++
-	gap, count := gapFirst, amount
+	gap, exactGap, count := gapFirst, math.Inf(1), amount
 	if r != 0 {
 		age := r.age(m.now)
 		m.close(r).requests++
 		count += r.count() * math.Exp2(-float64(age)/m.halfLife)
 		if r.Asked() {
-			gap = gapBin(age)
+			gap, exactGap = gapBin(age), float64(age)
 		}
 	}
+	m.regret.note(exactGap, hit)
 	r = r.at(m.now).with(gapField(), gap).withCount(count, m.dither())
 	m.open(r)
 	return r
@@ -150,6 +155,14 @@ func (m *Model) Score(r Record) float32 {
 	}
 	low, high := row.scores[bin], row.scores[bin+1]
 	return (low + (high-low)*fraction) * m.factor(r)
+}
+
+// Chance is that of any further request, as seen just after an object's latest.
+func (m *Model) Chance(r Record) float64 {
+	if row := m.rowOf[r.class()]; row != nil {
+		return row.chance
+	}
+	return 1
 }
 
 // factor also ranks the counts within a bin.
