@@ -220,6 +220,38 @@ func BenchmarkDiskHit(b *testing.B) {
 	})
 }
 
+// BenchmarkIndex fills a disk with Data of 1,300 bytes, and measures the heap that
+// this takes in the store, the policy and the tier. Run it with -benchtime 1x.
+func BenchmarkIndex(b *testing.B) {
+	heap := func(s *Store) (bytes, objects, packets float64) {
+		for s.keeper.do(func() {}); s.writing(); {
+			time.Sleep(10 * time.Millisecond)
+		}
+		s.keeper.do(func() {})
+		runtime.GC()
+		runtime.GC() // empties the pools
+		var m runtime.MemStats
+		runtime.ReadMemStats(&m)
+		stats := s.Stats()
+		return float64(m.HeapAlloc), float64(stats.Tiers[1].Objects), float64(stats.Packets)
+	}
+	for _, sh := range []shape{{1, 1300}, {256, 1300}} {
+		b.Run(fmt.Sprintf("%dx%dB", sh.segments, sh.size), func(b *testing.B) {
+			const warm, measured = 128 << 20, 1 << 30
+			s, t := realStore(b, 4<<20, 2<<30), newTraffic(sh)
+			t.forward(s, 0, t.packetsIn(warm))
+			heap0, objects0, packets0 := heap(s)
+			t.forward(s, t.packetsIn(warm), t.packetsIn(measured))
+			heap1, objects1, packets1 := heap(s)
+			tier := s.Stats().Tiers[1]
+			b.ReportMetric((heap1-heap0)/(objects1-objects0), "heap-B/object")
+			b.ReportMetric(100*(heap1-heap0)/(packets1-packets0)/float64(sh.size), "heap-%-of-data")
+			b.ReportMetric(float64(tier.IndexBytes)/float64(tier.Objects), "counted-B/object")
+			b.ReportMetric(objects1, "objects")
+		})
+	}
+}
+
 // BenchmarkMemory passes 20 times the DRAM in new names, and fails if the process
 // ever exceeds 1.3 times the DRAM, plus the disk's index and 100 MiB. Run it with
 // -benchtime 1x.

@@ -43,8 +43,12 @@ func TestHitWorkloadThatMissesFails(t *testing.T) {
 	cfg := routertest.Config(t)
 	cfg.Policy.Name = "none"
 	router := routertest.Start(t, cfg)
-	if _, err := Run(t.Context(), Target{Socket: router.Socket}, small(5), 100*time.Millisecond); err == nil || !strings.Contains(err.Error(), "only 0%") {
-		t.Errorf("got %v", err)
+	for _, alone := range []bool{false, true} {
+		w := small(5)
+		w.Alone = alone
+		if _, err := Run(t.Context(), Target{Socket: router.Socket}, w, 300*time.Millisecond); err == nil || !strings.Contains(err.Error(), "only 0%") {
+			t.Errorf("alone %v: got %v", alone, err)
+		}
 	}
 }
 

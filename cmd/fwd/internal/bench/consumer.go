@@ -23,12 +23,13 @@ const (
 
 // tally is what consumers have received.
 type tally struct {
-	data, retransmitted uint64
-	latency             histogram
+	data, nacked, retransmitted uint64
+	latency                     histogram
 }
 
 func (t *tally) add(u *tally) {
 	t.data += u.data
+	t.nacked += u.nacked
 	t.retransmitted += u.retransmitted
 	t.latency.add(&u.latency)
 }
@@ -48,6 +49,8 @@ type consumer struct {
 	out     []byte
 	data    ndn.Data
 	tally   tally
+	// alone says that the producer has left.
+	alone bool
 }
 
 // run reads the objects that next gives until it gives no more, and then waits
@@ -123,9 +126,15 @@ func (c *consumer) retransmit() error {
 	return nil
 }
 
-// receive leaves a Nacked Interest in flight, to be sent again.
+// receive leaves a Nacked Interest in flight, to be sent again, if there is a producer.
 func (c *consumer) receive(f *lp.Frame) error {
 	if f.Nack {
+		var nacked ndn.Interest
+		if c.alone && nacked.Decode(f.Fragment) == nil {
+			id, _ := c.catalog.parse(nacked.Name)
+			delete(c.inFlight, id)
+			c.tally.nacked++
+		}
 		return nil
 	}
 	if err := c.data.Decode(f.Fragment); err != nil {

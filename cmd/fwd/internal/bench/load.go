@@ -37,7 +37,7 @@ type Result struct {
 	P50        float64 `json:"latency_p50_us"`
 	P99        float64 `json:"latency_p99_us"`
 	P999       float64 `json:"latency_p999_us"`
-	// HitRatio is the share of the Data that the producer was not asked for.
+	// HitRatio is the share of the Interests that a store answered.
 	HitRatio      float64 `json:"hit_ratio"`
 	Retransmitted uint64  `json:"retransmitted"`
 	// CPU and Memory are the forwarder's, and 0 where its process cannot be seen.
@@ -151,7 +151,14 @@ const (
 // warmUp stores the working set or, for new names, fills the store.
 func (l *load) warmUp(ctx context.Context, target Target) error {
 	if l.catalog.Objects > 0 {
-		return l.storeObjects(ctx)
+		err := l.storeObjects(ctx)
+		if l.catalog.Alone {
+			l.producer.Close()
+			for _, c := range l.consumers {
+				c.alone = true
+			}
+		}
+		return err
 	}
 	if l.catalog.Fill > 0 {
 		return nil
@@ -177,14 +184,15 @@ func (l *load) warmUp(ctx context.Context, target Target) error {
 
 // storeObjects reads the working set twice, for policies that admit on a second
 // request, and again while a part of it is missing: a disk may lag behind the
-// producer.
+// producer. A few consumers do it, since a router may send many to the producer
+// for what it has.
 func (l *load) storeObjects(ctx context.Context) error {
 	objects := uint64(l.catalog.Objects)
 	packets := objects * uint64(l.catalog.Segments)
 	for pass := 1; ; pass++ {
 		served := l.producer.served.Load()
 		l.fresh.Store(0)
-		_, err := l.run(ctx, func() (uint64, bool) {
+		_, err := run(ctx, l.consumers[:min(len(l.consumers), 2)], func() (uint64, bool) {
 			n := l.fresh.Add(1) - 1
 			return n, n < objects
 		})
@@ -205,14 +213,14 @@ func storedPackets(ctx context.Context, conn *appconn.Conn) uint64 {
 	return info.Entries
 }
 
-func (l *load) run(ctx context.Context, next func() (uint64, bool)) (*tally, error) {
+func run(ctx context.Context, consumers []*consumer, next func() (uint64, bool)) (*tally, error) {
 	group, ctx := errgroup.WithContext(ctx)
-	for _, c := range l.consumers {
+	for _, c := range consumers {
 		group.Go(func() error { return c.run(ctx, next) })
 	}
 	err := group.Wait()
 	total := new(tally)
-	for _, c := range l.consumers {
+	for _, c := range consumers {
 		total.add(&c.tally)
 	}
 	return total, err
@@ -221,7 +229,7 @@ func (l *load) run(ctx context.Context, next func() (uint64, bool)) (*tally, err
 func (l *load) runFor(ctx context.Context, duration time.Duration) (*tally, error) {
 	var over atomic.Bool
 	defer time.AfterFunc(duration, func() { over.Store(true) }).Stop()
-	return l.run(ctx, func() (uint64, bool) {
+	return run(ctx, l.consumers, func() (uint64, bool) {
 		if l.background {
 			runtime.Gosched()
 		}
@@ -237,21 +245,21 @@ func (l *load) measure(ctx context.Context, duration time.Duration) (Result, err
 	served, before, start := l.producer.served.Load(), usageOf(l.pids), time.Now()
 	t, err := l.runFor(ctx, duration)
 	elapsed, after := time.Since(start), usageOf(l.pids)
-	if err == nil && t.data == 0 {
+	if err == nil && t.data+t.nacked == 0 {
 		err = errors.New("the run was too short for any Data")
 	}
 	if err != nil {
 		return Result{}, fmt.Errorf("%s: %w", l.catalog.Name, err)
 	}
-	count := float64(t.data)
+	count, fromProducer := float64(t.data), float64(l.producer.served.Load()-served)
 	r := Result{
 		Workload: l.catalog.Name, Rate: count / elapsed.Seconds(), Throughput: count * float64(l.catalog.Size) / elapsed.Seconds(),
 		P50: t.latency.micros(0.5), P99: t.latency.micros(0.99), P999: t.latency.micros(0.999),
-		HitRatio: max(1-float64(l.producer.served.Load()-served)/count, 0), Retransmitted: t.retransmitted,
-		CPU: float64((after.cpu - before.cpu).Microseconds()) / count, Memory: after.resident, PeakMemory: after.peak,
+		HitRatio: max(count-fromProducer, 0) / float64(t.data+t.nacked), Retransmitted: t.retransmitted,
+		CPU: float64((after.cpu - before.cpu).Microseconds()) / max(count, 1), Memory: after.resident, PeakMemory: after.peak,
 	}
 	if l.catalog.Objects > 0 && r.HitRatio < minHitRatio {
-		r.Failure = fmt.Sprintf("only %.0f%% of the Data came from the store, so the rate is not that of hits", math.Floor(100*r.HitRatio))
+		r.Failure = fmt.Sprintf("only %.0f%% of the Interests were answered from the store, so the rate is not that of hits", math.Floor(100*r.HitRatio))
 	}
 	return r, nil
 }

@@ -33,6 +33,9 @@ type Workload struct {
 	// Fill, if above 0, makes a run of new names begin without a warm-up, and end
 	// after so many objects at the latest.
 	Fill int
+	// Alone makes the producer leave after the warm-up, so that the router cannot
+	// send reads upstream to spare a busy disk. A miss is then a Nack.
+	Alone bool
 }
 
 // The limits of a workload.
@@ -61,7 +64,7 @@ func Workloads() []Workload {
 	return []Workload{
 		standard("hit-8000", 8000, 64), standard("hit-100", 100, 64),
 		standard("forward-8000", 8000, 0), standard("forward-100", 100, 0),
-		standard("disk-8000", 8000, 1966),
+		with(standard("disk-8000", 8000, 1966), func(w *Workload) { w.Alone = true }),
 		with(standard("hit-single", 1000, 8192), func(w *Workload) { w.Segments = 1 }),
 		with(standard("forward-single", 1000, 0), func(w *Workload) { w.Segments = 1 }),
 		with(standard("fill-8000", 8000, 0), func(w *Workload) { w.Fill = 1000 }),
