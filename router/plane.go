@@ -39,10 +39,11 @@ func newPlane(d *Router, cfg config.Config) (*plane, error) {
 	var hops []fw.NextHop
 	p.typicalSize.Store(int64(cfg.Store.ObjectSize))
 	p.Runner, err = vipd.New(vipd.Config{
-		Settings: cfg.VIP.Settings,
-		Rules:    vipd.Rules(rules),
-		Key:      key,
-		NextHops: func(name ndn.Name, dst []uint64) []uint64 { return d.forwarder.AppendCheapestFaces(dst, name) },
+		Settings:  cfg.VIP.Settings,
+		Rules:     vipd.Rules(rules),
+		Key:       key,
+		IdleAlone: !ranksByWindow(cfg.Policy),
+		NextHops:  func(name ndn.Name, dst []uint64) []uint64 { return d.forwarder.AppendCheapestFaces(dst, name) },
 		Routes: func(name ndn.Name, dst []vipd.Route) []vipd.Route {
 			hops = d.forwarder.AppendNextHops(hops[:0], name)
 			for _, hop := range hops {
@@ -96,6 +97,11 @@ type advice struct {
 
 func (a advice) Nearer(prefix, name ndn.Name, face uint64) bool {
 	return a.runner.Nearer(prefix, name, face)
+}
+
+// ranksByWindow reports whether a policy needs the plane's own scores.
+func ranksByWindow(c policy.Config) bool {
+	return c.UsesPlane() && (c.Name == "vip-paper" || !c.VIP.Immediate)
 }
 
 func (p *plane) demand(key policy.Key, name ndn.Name, size int64) {

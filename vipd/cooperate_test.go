@@ -256,3 +256,24 @@ func TestUnpopularObjectsFlowInBulkUpToTheCapacity(t *testing.T) {
 		}
 	}
 }
+
+func TestARouterThatIsAloneCountsDemandAndKeepsNoVIPs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, err := New(Config{
+			Settings: DefaultSettings(), IdleAlone: true,
+			NextHops: func(_ ndn.Name, dst []uint64) []uint64 { return dst }, Send: func(uint64, []byte) {},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		go r.Run(t.Context())
+		for neighbors := range 2 {
+			r.Demand(1, nil, 1000)
+			wait(1.2)
+			if s := r.Stats(); s.Requests != uint64(neighbors+1) || s.Scored != neighbors {
+				t.Errorf("with %d neighbours: %d requests, %d objects scored", neighbors, s.Requests, s.Scored)
+			}
+			r.SetNeighbor(testFace, 0)
+		}
+	})
+}

@@ -30,6 +30,9 @@ type Config struct {
 	// Key, unless empty, authenticates messages. Neighbours must share it.
 	Key   []byte
 	Tiers []Tier
+	// IdleAlone keeps no VIPs while there is no neighbour, which saves their memory
+	// where nothing reads the scores. Demand is still counted.
+	IdleAlone bool
 	// NextHops appends the faces of a name's lowest-cost next hops to dst.
 	NextHops func(name ndn.Name, dst []uint64) []uint64
 	// Routes, if set, appends all of a name's next hops to dst. Without it no
@@ -80,7 +83,7 @@ type Runner struct {
 	inbox      inbox
 	stats      Stats
 	// These are counted outside Run.
-	dropped, strangers, overflows uint64
+	unqueued, dropped, strangers, overflows uint64
 
 	// The rest belongs to Run.
 	exchange *exchange
@@ -189,6 +192,10 @@ func (r *Runner) Demand(key uint64, name ndn.Name, size int64) {
 	name = message.Shorten(name)
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.config.IdleAlone && len(r.capacities) == 0 {
+		r.unqueued++
+		return
+	}
 	if len(r.inbox.requests) == maxRequests {
 		r.dropped++
 		return
@@ -266,6 +273,7 @@ func (r *Runner) Stats() Stats {
 	defer r.mu.Unlock()
 	s := r.stats
 	s.Neighbors = slices.Clone(s.Neighbors)
+	s.Requests += r.unqueued
 	s.Dropped = r.dropped
 	s.Rejects.Stranger += r.strangers
 	s.Rejects.Overflow = r.overflows
