@@ -185,9 +185,7 @@ func (d *download) ask(ctx context.Context, name ndn.Name, interest ndn.Interest
 	var data *ndn.Data
 	err := d.connected(ctx, func(conn *appconn.Conn) (_ bool, err error) {
 		if data, err = conn.Express(ctx, interest); err == nil {
-			if err = appconn.Usable(data); !corrupt(err) {
-				err = cmp.Or(d.validate(ctx, data), err)
-			}
+			err = d.accept(ctx, name, data)
 		}
 		if data != nil && corrupt(err) {
 			d.evict(ctx, conn, data.Name)
@@ -206,6 +204,19 @@ func (d *download) ask(ctx context.Context, name ndn.Name, interest ndn.Interest
 	}
 	v.discovered = name
 	return v, nil
+}
+
+// accept reports an answer that is damaged, is not trusted, or is a refusal.
+func (d *download) accept(ctx context.Context, name ndn.Name, data *ndn.Data) error {
+	unusable := appconn.Usable(data)
+	if corrupt(unusable) {
+		return unusable
+	}
+	err := d.validate(ctx, data)
+	if err != nil && !corrupt(err) {
+		err = fmt.Errorf("%s: %w", name, err)
+	}
+	return cmp.Or(err, unusable)
 }
 
 // interpret reads the answer to an Interest for name or its metadata.

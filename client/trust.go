@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/appconn"
@@ -24,6 +25,9 @@ func (d *download) validate(ctx context.Context, data *ndn.Data) error {
 		err = d.Trust.ValidateData(ctx, data, func(ctx context.Context, name ndn.Name) ([]byte, error) {
 			return d.certificate(ctx, name, data.Name)
 		})
+	}
+	if errors.Is(err, security.ErrNoCertificate) {
+		return fmt.Errorf("the signature does not lead to a trust anchor: %w", err)
 	}
 	if err == nil {
 		d.validated.Store(true)

@@ -12,32 +12,27 @@ import (
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
 )
 
-// buildExample copies the example into a module of its own, where it can reach
+// buildExample copies an example into a module of its own, where it can reach
 // only what tierfwd exports.
-func buildExample(t *testing.T) (binary string) {
+func buildExample(t *testing.T, example string) (binary string) {
 	const module = "github.com/tierfwd/tierfwd"
 	root, s := fwdtest.Root(t), newShell(t)
-	s.must(os.CopyFS(s.dir, os.DirFS(filepath.Join(root, "examples/custom"))))
-	for _, name := range []string{"clock.go", "spread.go"} {
-		if lines := strings.Count(s.read(name), "\n"); lines >= 60 {
-			t.Errorf("%s takes %d lines", name, lines)
-		}
-	}
+	s.must(os.CopyFS(s.dir, os.DirFS(filepath.Join(root, "examples", example))))
 	for _, name := range []string{"go.mod", "go.sum"} {
 		text, err := os.ReadFile(filepath.Join(root, name))
 		s.must(err)
 		if name == "go.mod" {
-			text = bytes.Replace(text, []byte(module), []byte("example.org/custom"), 1)
+			text = bytes.Replace(text, []byte(module), []byte("example.org/"+example), 1)
 			text = append(text, "\nrequire "+module+" v0.0.0\nreplace "+module+" => "+strconv.Quote(root)+"\n"...)
 		}
 		s.write(name, string(text))
 	}
-	build := exec.CommandContext(t.Context(), "go", "build", "-o", "custom", ".")
+	build := exec.CommandContext(t.Context(), "go", "build", "-o", example, ".")
 	build.Dir, build.Env = s.dir, append(os.Environ(), "GOWORK=off", "GOPROXY=off", "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v:\n%s", err, out)
 	}
-	return s.path("custom")
+	return s.path(example)
 }
 
 const customConfig = `
@@ -69,7 +64,13 @@ policies: [clock]
 
 func TestExtensionsFromAnotherModule(t *testing.T) {
 	t.Parallel()
-	binary := buildExample(t)
+	for _, name := range []string{"clock.go", "spread.go"} {
+		text, err := os.ReadFile(filepath.Join(fwdtest.Root(t), "examples/custom", name))
+		if lines := bytes.Count(text, []byte("\n")); err != nil || lines >= 60 {
+			t.Errorf("%s takes %d lines: %v", name, lines, err)
+		}
+	}
+	binary := buildExample(t, "custom")
 	customShell := func(t *testing.T) *shell {
 		s := newShell(t)
 		s.binary = binary

@@ -15,7 +15,7 @@ import (
 	"github.com/tierfwd/tierfwd/test/routertest"
 )
 
-var fullSize = flag.Bool("full-size", false, "fetch 400 MB through 32 MiB of DRAM, in place of a tenth of that")
+var fullSize = flag.Bool("full-size", false, "move 400 MB through 32 MiB of DRAM, and a tree of 10,000 files and 3 GB")
 
 func withRouter(t *testing.T) (*shell, *routertest.Process) {
 	t.Parallel()
