@@ -3,7 +3,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/version.Release=$(VERSION)
 RACE     = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: build demo test lint lint-python interop test-netns test-devices test-browser test-prometheus soak test-release bench clean
+.PHONY: build demo test lint lint-python interop test-netns test-devices test-browser test-prometheus test-workloads soak test-release bench clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -ldflags '$(LDFLAGS)' -o bin/fwd ./cmd/fwd
@@ -12,10 +12,12 @@ demo: build
 	bin/fwd demo
 
 # The second run does thousands of simulated crashes, where the race detector allows a hundred.
+# The third puts millions of requests to the policies.
 test:
 	$(if $(RACE),,@echo 'No C compiler was found, so the tests run without the race detector.')
 	$(GO) test $(RACE) ./...
 	$(GO) test -run Crashes ./tiers/internal/regionlog
+	$(GO) test -run Workloads ./cs/policy
 
 lint:
 	golangci-lint run ./...
@@ -37,6 +39,10 @@ test-netns:
 # Needs root, losetup and mkfs.ext4.
 test-devices:
 	$(GO) test -count=1 -tags devices -run Devices ./tiers/disk
+
+# Compares a real router's hits and disk writes with the simulator's. It is too long for CI.
+test-workloads:
+	$(GO) test -count=1 -v -tags workloads ./test/workloads
 
 # Needs Chromium.
 test-browser:
