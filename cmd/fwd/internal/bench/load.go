@@ -102,7 +102,7 @@ func (l *load) connect(ctx context.Context, target Target) error {
 	if err != nil {
 		return err
 	}
-	l.producer = &producer{stream: s, catalog: l.catalog}
+	l.producer = &producer{stream: s, catalog: l.catalog, asked: make([]atomic.Uint64, l.catalog.Objects/64+1)}
 	stop := context.AfterFunc(ctx, func() { s.Close() })
 	defer stop()
 	if err := l.producer.register(); err != nil {
@@ -184,23 +184,42 @@ func (l *load) warmUp(ctx context.Context, target Target) error {
 
 // storeObjects reads the working set twice, for policies that admit on a second
 // request, and again while a part of it is missing: a disk may lag behind the
-// producer. A few consumers do it, since a router may send many to the producer
-// for what it has.
+// producer.
 func (l *load) storeObjects(ctx context.Context) error {
-	objects := uint64(l.catalog.Objects)
-	packets := objects * uint64(l.catalog.Segments)
+	packets := uint64(l.catalog.Objects) * uint64(l.catalog.Segments)
 	for pass := 1; ; pass++ {
-		served := l.producer.served.Load()
-		l.fresh.Store(0)
-		_, err := run(ctx, l.consumers[:min(len(l.consumers), 2)], func() (uint64, bool) {
-			n := l.fresh.Add(1) - 1
-			return n, n < objects
+		served, start := l.producer.served.Load(), time.Now()
+		err := l.readEach(ctx, func(object uint64) bool {
+			l.producer.takeAsked(object)
+			return true
 		})
 		missed := l.producer.served.Load() - served
 		if err != nil || pass > 1 && missed == 0 || pass > 2 && missed > packets/10*9 || pass == maxPasses {
 			return err
 		}
+		if pass > 1 {
+			// A disk that is being read flat out may be given nothing to write.
+			time.Sleep(min(time.Since(start), 1500*time.Millisecond))
+			if err := l.readEach(ctx, l.producer.takeAsked); err != nil {
+				return err
+			}
+		}
 	}
+}
+
+// readEach reads the wanted objects of the working set, in order. Few consumers do
+// it, since a router may send many to the producer for what it has.
+func (l *load) readEach(ctx context.Context, wanted func(object uint64) bool) error {
+	l.fresh.Store(0)
+	_, err := run(ctx, l.consumers[:min(len(l.consumers), 2)], func() (uint64, bool) {
+		for {
+			n := l.fresh.Add(1) - 1
+			if more := n < uint64(l.catalog.Objects); !more || wanted(n) {
+				return n, more
+			}
+		}
+	})
+	return err
 }
 
 // storedPackets is 0 for a forwarder that does not say.

@@ -16,6 +16,8 @@ type producer struct {
 	*stream
 	catalog *catalog
 	served  atomic.Uint64
+	// asked has a bit for each object of a working set that an Interest came for.
+	asked []atomic.Uint64
 }
 
 const (
@@ -61,6 +63,12 @@ func commandResult(f *lp.Frame) error {
 	return err
 }
 
+// takeAsked reports whether an Interest has come for an object since the last call.
+func (p *producer) takeAsked(object uint64) bool {
+	bit := uint64(1) << (object % 64)
+	return p.asked[object/64].And(^bit)&bit != 0
+}
+
 // inlineSize is the largest content that is quicker to copy than to gather.
 const inlineSize = 512
 
@@ -80,6 +88,9 @@ func (p *producer) serve() error {
 		id, ok := p.catalog.parse(interest.Name)
 		if !ok {
 			return nil
+		}
+		if word := id.object() / 64; word < uint64(len(p.asked)) {
+			p.asked[word].Or(1 << (id.object() % 64))
 		}
 		heads = p.catalog.appendDataHead(heads, interest.Name)
 		if content := p.catalog.content(id); len(content) <= inlineSize {
