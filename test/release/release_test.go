@@ -82,6 +82,7 @@ func TestRelease(t *testing.T) {
 				t.Run(format+" fields", func(t *testing.T) { compareFields(t, format, old, now) })
 			}
 			t.Run("its own files", func(t *testing.T) { readFiles(t, old, now) })
+			t.Run("as a VIP neighbour", func(t *testing.T) { exchangeVIPs(t, old, now) })
 		})
 	}
 }
