@@ -2,9 +2,12 @@ package fw
 
 import (
 	"encoding/binary"
+	"runtime"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -87,6 +90,49 @@ func BenchmarkPipelines(b *testing.B) {
 				}
 			})
 			b.ReportMetric(float64(b.N)*segments/b.Elapsed().Seconds(), "Data/s")
+		})
+	}
+}
+
+// BenchmarkTwoCores compares two faces on two cores with one face on one. The cases
+// take turns, and each counts by its median, so that a busy moment spoils no ratio.
+// Two forwarders that share nothing show what the machine allows.
+func BenchmarkTwoCores(b *testing.B) {
+	if runtime.NumCPU() < 2 {
+		b.Skip("needs two cores")
+	}
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	const objects = 1000
+	for _, policyName := range []string{"none", "lru", "vip"} {
+		b.Run(policyName, func(b *testing.B) {
+			newForwarder := func() *rig {
+				return newRig(b, Config{Store: newStore(b, policyName, cs.Tier{Tier: policy.Tier{Capacity: 16 << 20}})})
+			}
+			shared, next := newForwarder(), uint64(0)
+			first := shared.newReader(1)
+			cases := [][]*reader{{first}, {first, shared.newReader(2)}, {first, newForwarder().newReader(2)}}
+			rates := make([][]float64, len(cases))
+			for b.Loop() {
+				for c, readers := range cases {
+					runtime.GOMAXPROCS(len(readers))
+					var running sync.WaitGroup
+					start := time.Now()
+					for _, rd := range readers {
+						running.Go(func() {
+							for n := range uint64(objects) {
+								rd.forward(next + n)
+							}
+						})
+					}
+					running.Wait()
+					rates[c] = append(rates[c], float64(len(readers)*objects*segments)/time.Since(start).Seconds())
+					next += objects
+				}
+			}
+			median := func(c int) float64 { return slices.Sorted(slices.Values(rates[c]))[len(rates[c])/2] }
+			b.ReportMetric(median(0), "Data/s")
+			b.ReportMetric(median(1)/median(0), "two-cores")
+			b.ReportMetric(median(2)/median(0), "two-forwarders")
 		})
 	}
 }
