@@ -81,6 +81,10 @@ func (b *batch) onInterest(in *face.Face, h *lp.Header, i *ndn.Interest) {
 	r := &b.request
 	*r = request{in: in, interest: i, token: h.Token, mark: h.CongestionMark, nextHop: h.NextHopFace, walking: source.Walk, storeOnly: h.StoreOnly}
 	r.wire = b.edit(i)
+	if r.wire == nil {
+		b.Drop(drop.Malformed, 1)
+		return
+	}
 	b.pend(r, &hit)
 }
 
@@ -117,7 +121,8 @@ func (b *batch) sourceOf(in *face.Face, h *lp.Header) *cs.Source {
 }
 
 // edit makes the changes that this hop owes an Interest, and returns its wire.
-// Most Interests need none, and go on as the bytes that came.
+// Most Interests need none, and go on as the bytes that came. As in NFD, one that
+// has parameters without their digest, or the reverse, cannot be changed: it gets nil.
 func (b *batch) edit(i *ndn.Interest) []byte {
 	cfg, changed := &b.f.cfg, false
 	if !i.HasNonce {
@@ -131,10 +136,22 @@ func (b *batch) edit(i *ndn.Interest) []byte {
 	if i.ForwardingHint != nil && hintReached(i, cfg.NetworkRegions) {
 		i.ForwardingHint, changed = nil, true
 	}
-	if !changed {
+	switch {
+	case !changed:
 		return i.Wire
+	case hasParametersDigest(i.Name) != (i.Parameters != nil):
+		return nil
 	}
 	return b.CommitArena(i.AppendForwarded(b.Arena))
+}
+
+func hasParametersDigest(name ndn.Name) bool {
+	for c := range name.Components() {
+		if c.Type == ndn.TypeParametersDigest {
+			return true
+		}
+	}
+	return false
 }
 
 func hintReached(i *ndn.Interest, regions []ndn.Name) bool {
@@ -167,7 +184,7 @@ func (b *batch) pend(r *request, hit *cs.Hit) {
 		r.retransmitted = e.InRecord(r.in) != nil
 	}
 	switch {
-	case e != nil && e.Loops(r.in, i.Nonce), s.Dead(hash, i.Nonce):
+	case e != nil && e.Loops(r.in, i.Nonce), s.Dead(hash, i):
 		b.refuse(r, drop.Loop, lp.Duplicate)
 		return
 	case !s.Admits(r.in, class, len(r.token)+len(r.wire), variants):

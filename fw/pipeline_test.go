@@ -101,6 +101,28 @@ func TestEntriesExpireSilentlyAndTheirNoncesDie(t *testing.T) {
 	})
 }
 
+func TestDeadNonceIsForOneFullName(t *testing.T) {
+	onFakeClock(t, Config{}, func(r *rig) {
+		down, up, i := r.remote(), r.remote().serving("/p", 0), interest("/p/1")
+		down.express(i)
+		up.nack(up.want("Interest /p/1"), lp.NoRoute)
+		i.Name = i.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: make([]byte, 32)})
+		down.express(i)
+		up.want("Interest " + i.Name.String())
+	})
+}
+
+func TestParametersWithoutTheirDigestCannotBeChanged(t *testing.T) {
+	onFakeClock(t, Config{}, func(r *rig) {
+		down, up := r.remote(), r.remote().serving("/p", 0)
+		for _, fields := range []string{"\x0a\x04abcd\x22\x01\x09\x24\x00", "\x0a\x04abcd\x24\x00"} {
+			down.Inject(tlv.Append(nil, ndn.TypeInterest, append(tlv.Append(nil, ndn.TypeName, ndn.MustParseName("/p/1")), fields...)))
+		}
+		up.want("Interest /p/1")
+		r.wantDrops(drop.Malformed, 1)
+	})
+}
+
 func TestScopes(t *testing.T) {
 	onFakeClock(t, Config{}, func(r *rig) {
 		app, far, up := r.app(), r.remote(), r.remote().serving("/", 0)

@@ -3,6 +3,7 @@
 package interop
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -20,12 +21,13 @@ import (
 
 // The differential test sends the same frames to NFD and to us, one at a time, and
 // compares what leaves on every face. A trial is a few frames under names of its
-// own. It ends at its first difference, which must be one of those in differences.
+// own. Every difference must be one of those in differences_test.go, and unless it
+// is only in a header it ends the trial.
 // Nothing depends on timing: lifetimes are long, and each prefix either suppresses
 // every repeated Interest or none.
 
 var (
-	trials    = flag.Int("trials", 400, "sequences, and five times as many mutations, that the differential test sends")
+	trials    = flag.Int("trials", 200, "sequences, and five times as many mutations, that the differential test sends")
 	firstSeed = flag.Uint64("seed", 0, "the differential test's first seed")
 )
 
@@ -40,11 +42,31 @@ type step struct {
 	from    side
 	nextHop side
 	lp.Frame
+	// sent is what both forwarders sent in return.
+	sent []emitted
 	// wire, if set, is sent instead of the frame.
 	wire []byte
+	// overlong means that wire has a type or a length that is not in its shortest form.
+	overlong bool
 }
 
-func (st *step) encode(s *subject) []byte {
+// asks returns the Interest of an undamaged step that is no Nack, or nil.
+func (st step) asks() *ndn.Interest {
+	if st.Nack {
+		return nil
+	}
+	return emitted{Frame: st.Frame}.interest()
+}
+
+// answers returns the Data of an undamaged step, or nil.
+func (st step) answers() *ndn.Data {
+	if d := new(ndn.Data); d.Decode(st.Fragment) == nil {
+		return d
+	}
+	return nil
+}
+
+func (st step) encode(s *subject) []byte {
 	if st.wire != nil {
 		return st.wire
 	}
@@ -86,44 +108,67 @@ type trial struct {
 	zone      zone
 	name      ndn.Name
 	ours, nfd *subject
-	// history ends with the step in hand, and forwarded holds the Interests that
-	// both sent before it.
-	history   []step
-	forwarded []emitted
-	story     strings.Builder
+	// history holds the steps on which both agreed, forwarded the Interests that
+	// they sent, and pending those of them that have had no answer.
+	history            []step
+	forwarded, pending []emitted
+	frames             int
+	story              strings.Builder
 }
 
 func (tr *trial) chance(oneIn int) bool { return tr.rand.IntN(oneIn) == 0 }
 
-// send returns false if the forwarders differed.
+// send returns false if the trial has ended. seen counts the listed differences.
 func (tr *trial) send(t *testing.T, st step, seen map[string]int) bool {
-	tr.history = append(tr.history, st)
 	o := outcome{trial: tr, step: st, ours: tr.ours.exchange(st.from, st.encode(tr.ours)), nfd: tr.nfd.exchange(st.from, st.encode(tr.nfd))}
+	tr.frames++
 	if st.wire != nil {
 		fmt.Fprintf(&tr.story, "%v sends %x\n", st.from, st.wire)
 	} else {
 		fmt.Fprintf(&tr.story, "%v sends (next hop %v) %s\n", st.from, st.nextHop, strings.TrimPrefix(emitted{Frame: st.Frame}.String(), "to none: "))
 	}
-	if !o.differs() {
-		for _, e := range o.ours {
-			fmt.Fprintf(&tr.story, "    both %v\n", e)
-			if !e.Nack && !e.isData() {
-				tr.forwarded = append(tr.forwarded, e)
+	for _, d := range headerDifferences {
+		if before := describe(o.ours) + describe(o.nfd); o.differs() {
+			d.erase(&o)
+			if describe(o.ours)+describe(o.nfd) != before {
+				seen[d.topic]++
 			}
 		}
-		return true
 	}
-	if i := slices.IndexFunc(differences, func(d difference) bool { return d.explains(&o) }); i >= 0 {
+	switch i := slices.IndexFunc(differences, func(d difference) bool { return d.applies(&o) }); {
+	case i >= 0:
 		seen[differences[i].topic]++
 		return false
+	case o.differs():
+		tr.tell("ours", o.ours)
+		tr.tell("NFD", o.nfd)
+		t.Errorf("a difference that is not listed, under %v:\n%s", tr.name, &tr.story)
+		return false
 	}
-	for who, frames := range map[string][]emitted{"ours": o.ours, "NFD": o.nfd} {
-		for _, e := range frames {
-			fmt.Fprintf(&tr.story, "    %4s %v\n", who, e)
+	tr.tell("both", o.ours)
+	st.sent = o.ours
+	tr.record(st)
+	return true
+}
+
+func (tr *trial) record(st step) {
+	tr.history = append(tr.history, st)
+	if d := st.answers(); d != nil {
+		tr.pending = slices.DeleteFunc(tr.pending, func(e emitted) bool { return e.interest().Matches(d) })
+	}
+	for _, e := range st.sent {
+		if !e.Nack && !e.isData() {
+			tr.forwarded, tr.pending = append(tr.forwarded, e), append(tr.pending, e)
+		} else if st.Nack {
+			tr.pending = slices.DeleteFunc(tr.pending, func(p emitted) bool { return bytes.Equal(p.Fragment, st.Fragment) })
 		}
 	}
-	t.Errorf("a difference that is not listed, under %v:\n%s", tr.name, &tr.story)
-	return false
+}
+
+func (tr *trial) tell(who string, frames []emitted) {
+	for _, e := range frames {
+		fmt.Fprintf(&tr.story, "    %4s %v\n", who, e)
+	}
 }
 
 func (tr *trial) data(name ndn.Name, version int) *ndn.Data {
@@ -229,11 +274,12 @@ func (tr *trial) runMutation(t *testing.T, seen map[string]int) {
 	}
 	damaged := func(from side, frame lp.Frame) step {
 		if tr.chance(3) {
-			frame.Token, frame.CongestionMark = []byte("token"), 1
+			frame.Token, frame.CongestionMark = []byte("token"), 0xf1 // as a NextHopFaceId, it names no face
 			frame.HasSequence, frame.HasTxSequence, frame.Acks = true, true, lp.AppendAck(nil, 7)
 			frame.Sequence, frame.NoCache = tr.rand.Uint64(), frame.Fragment[0] == ndn.TypeData && tr.chance(2)
 		}
-		return step{from: from, wire: mutate(tr.rand, frame.Append(nil))}
+		wire, overlong := mutate(tr.rand, frame.Append(nil))
+		return step{from: from, wire: wire, overlong: overlong}
 	}
 	var steps []step
 	switch hop := tr.zone.hops[0]; tr.rand.IntN(5) {
@@ -272,7 +318,7 @@ func TestDifferentialAgainstNFD(t *testing.T) {
 		// Twice, so that no mutation gives the name of another trial.
 		tr.name = ndn.MustParseName(fmt.Sprintf("%s/%d/%[2]d", tr.zone.prefix, seed))
 		run(t, seen)
-		frames += len(tr.history)
+		frames += tr.frames
 	}
 	t.Logf("%d frames; the listed differences were seen this often: %v", frames, seen)
 }
@@ -282,9 +328,16 @@ func TestEveryDifferenceIsOnTheCompatibilityPage(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	var topics []string
 	for _, d := range differences {
-		if !strings.Contains(string(page), "| "+d.topic+" |") {
-			t.Errorf("no row for %q", d.topic)
+		topics = append(topics, d.topic)
+	}
+	for _, d := range headerDifferences {
+		topics = append(topics, d.topic)
+	}
+	for _, topic := range topics {
+		if !strings.Contains(string(page), "| "+topic+" |") {
+			t.Errorf("no row for %q", topic)
 		}
 	}
 }

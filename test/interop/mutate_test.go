@@ -72,15 +72,17 @@ func (e *element) parents() (list []*element) {
 
 func oneOf[T any](r *rand.Rand, from ...T) T { return from[r.IntN(len(from))] }
 
-// filler is never a short lifetime or the ID of a face.
+// filler is never a short lifetime or the ID of a face, and no two trials get the
+// same name from it.
 func filler(r *rand.Rand) []byte {
+	component := tlv.Append(nil, 8, binary.BigEndian.AppendUint64(nil, r.Uint64()))
 	return oneOf(r, nil, []byte{0xf1}, []byte{0xf1, 2}, []byte{0xf1, 2, 3}, []byte{0x71, 2, 3, 4}, []byte{0, 0, 0, 1, 2, 3, 4, 5},
-		slices.Repeat([]byte{0xff}, 8), slices.Repeat([]byte{8}, 32), slices.Repeat([]byte{8}, 33), []byte("\x07\x03\x08\x01a"), []byte("\x08\x01a"))
+		slices.Repeat([]byte{0xff}, 8), slices.Repeat([]byte{8}, 32), slices.Repeat([]byte{8}, 33), tlv.Append(nil, 7, component), component)
 }
 
 // mutate makes one change to a frame. The outermost length stays true, so that a
 // stream keeps its framing.
-func mutate(r *rand.Rand, wire []byte) []byte {
+func mutate(r *rand.Rand, wire []byte) (mutated []byte, overlong bool) {
 	root := parseElements(wire)[0]
 	parent := oneOf(r, root.parents()...)
 	list := parent.children
@@ -102,9 +104,9 @@ func mutate(r *rand.Rand, wire []byte) []byte {
 	case 9:
 		e = oneOf(r, e, root)
 		e.longType = r.IntN(2) == 0
-		e.longLength = !e.longType
+		e.longLength, overlong = !e.longType, true
 	case 10:
 		e.excess = oneOf(r, -1, 1, 300)
 	}
-	return root.append(nil)
+	return root.append(nil), overlong
 }

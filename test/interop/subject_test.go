@@ -119,8 +119,8 @@ func (s *subject) receive(at side) (frame lp.Frame) {
 	s.t.Helper()
 	wire, err := s.ends[at].read()
 	s.check(err)
-	if err := frame.Decode(wire); err != nil {
-		s.t.Fatalf("%v got a frame that does not decode: %v\n%x", at, err, wire)
+	if frame.Decode(wire) != nil { // NFD passes on encodings that we refuse
+		return lp.Frame{Fragment: wire}
 	}
 	return frame
 }

@@ -1,6 +1,12 @@
 package pit
 
-import "time"
+import (
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/tierfwd/tierfwd/ndn"
+)
 
 const (
 	// A dead nonce is remembered for between one and two lifetimes.
@@ -17,12 +23,15 @@ type deadNonces struct {
 }
 
 // deadKey spreads the hash first: those of consecutive segments differ in few bits,
-// and so may their nonces.
-func deadKey(nameHash uint64, nonce uint32) uint64 {
+// and so may their nonces. It adds the implicit digest, which the hash leaves out.
+func deadKey(nameHash uint64, name ndn.Name, nonce uint32) uint64 {
+	if digest := name[len(WithoutDigest(name)):]; len(digest) > 0 {
+		nameHash ^= xxh3.Hash(digest)
+	}
 	return nameHash*0x9e3779b97f4a7c15 ^ uint64(nonce)
 }
 
-func (d *deadNonces) add(nameHash uint64, nonce uint32) {
+func (d *deadNonces) add(key uint64) {
 	if len(d.young) >= maxDeadNonces {
 		clear(d.old)
 		d.young, d.old = d.old, d.young
@@ -30,15 +39,14 @@ func (d *deadNonces) add(nameHash uint64, nonce uint32) {
 	if d.young == nil {
 		d.young = make(map[uint64]struct{})
 	}
-	d.young[deadKey(nameHash, nonce)] = struct{}{}
+	d.young[key] = struct{}{}
 }
 
-func (d *deadNonces) has(nameHash uint64, nonce uint32) bool {
-	if len(d.young)+len(d.old) == 0 {
-		return false
-	}
-	_, young := d.young[deadKey(nameHash, nonce)]
-	_, old := d.old[deadKey(nameHash, nonce)]
+func (d *deadNonces) empty() bool { return len(d.young)+len(d.old) == 0 }
+
+func (d *deadNonces) has(key uint64) bool {
+	_, young := d.young[key]
+	_, old := d.old[key]
 	return young || old
 }
 

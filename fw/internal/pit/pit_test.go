@@ -15,10 +15,10 @@ func TestSegmentsWithConsecutiveNoncesAreNotTakenForLoops(t *testing.T) {
 	shards := map[*Shard]bool{}
 	for segment := range uint32(256) {
 		hash := p.Hash(ndn.MustParseName("/a").Append(ndn.Number(ndn.TypeSegment, uint64(segment))))
-		if dead.has(hash, segment) {
+		if dead.has(deadKey(hash, nil, segment)) {
 			t.Fatalf("segment %d is taken for a loop", segment)
 		}
-		dead.add(hash, segment)
+		dead.add(deadKey(hash, nil, segment))
 		s := p.Lock(nil, hash)
 		shards[s] = true
 		s.Unlock()

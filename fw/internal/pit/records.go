@@ -68,7 +68,7 @@ func (s *Shard) Ask(e *Entry, to *face.Face, nonce uint32, now time.Duration) *O
 		s.chargeOverhead(e)
 	} else if out.Expires <= now && out.Nonce != nonce {
 		// The entry outlives that Interest, whose nonce must not come round again.
-		s.dead.add(e.Hash, out.Nonce)
+		s.dead.add(deadKey(e.Hash, e.Name, out.Nonce))
 	}
 	if repeated {
 		out.Measured.Cancel()
@@ -119,12 +119,14 @@ func (s *Shard) Satisfy(e *Entry, from *face.Face, now time.Duration) {
 // Bury remembers an entry's outgoing nonces as dead.
 func (s *Shard) Bury(e *Entry) {
 	for i := range e.Out {
-		s.dead.add(e.Hash, e.Out[i].Nonce)
+		s.dead.add(deadKey(e.Hash, e.Name, e.Out[i].Nonce))
 	}
 }
 
-// Dead reports whether an Interest with this nonce has lately left the table.
-func (s *Shard) Dead(hash uint64, nonce uint32) bool { return s.dead.has(hash, nonce) }
+// Dead reports whether an Interest with this name and nonce has lately left the table.
+func (s *Shard) Dead(hash uint64, i *ndn.Interest) bool {
+	return !s.dead.empty() && s.dead.has(deadKey(hash, i.Name, i.Nonce))
+}
 
 // AgeDeadNonces forgets those that have been dead for long enough.
 func (s *Shard) AgeDeadNonces(now time.Duration) { s.dead.age(now) }
