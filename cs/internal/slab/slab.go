@@ -6,6 +6,7 @@
 package slab
 
 import (
+	"math"
 	"math/bits"
 	"sync"
 	"sync/atomic"
@@ -30,7 +31,7 @@ const (
 // it has a reference and its Arena is reachable.
 type Cell struct {
 	shares atomic.Int32 // the references after the first
-	size   uint16       // in a free cell, the offset of the next free one
+	size   uint16
 	offset uint16       // from the start of the span, in grains
 }
 
@@ -49,12 +50,48 @@ func (c *Cell) span() *span {
 	return (*span)(unsafe.Add(unsafe.Pointer(c), -int(c.offset)*grain))
 }
 
-// span heads its own memory. Offsets are in grains, and zero is none.
+// span heads its own memory. A bitmap of the cells in use follows it, so that
+// nothing done under a lock touches a cell, whose cache line another core may hold.
 type span struct {
 	prev, next  *span
 	used, cells uint16
-	free, fresh uint16 // the last cell released, and the first never used
-	class       uint8
+	// first is the offset of cell 0, and stride the size of a cell, in grains.
+	first, stride uint16
+	// search is the first word of the bitmap that may have a free cell.
+	search uint16
+	class  uint8
+}
+
+func (s *span) init(class, cellSize int) {
+	const headBits = (spanHead - int(unsafe.Sizeof(*s))) * 8
+	head := spanHead
+	if most := spanSize / cellSize; most > headBits {
+		head += (most - headBits + 8*spanHead - 1) / (8 * spanHead) * spanHead
+	}
+	*s = span{class: uint8(class), cells: uint16((spanSize - head) / cellSize), first: uint16(head / grain), stride: uint16(cellSize / grain)}
+	clear(s.bitmap())
+}
+
+func (s *span) bitmap() []uint64 {
+	return unsafe.Slice((*uint64)(unsafe.Add(unsafe.Pointer(s), unsafe.Sizeof(*s))), (s.cells+63)/64)
+}
+
+// take returns the offset of the first free cell. The span must have one.
+func (s *span) take() uint16 {
+	inUse := s.bitmap()
+	for inUse[s.search] == math.MaxUint64 {
+		s.search++
+	}
+	bit := bits.TrailingZeros64(^inUse[s.search])
+	inUse[s.search] |= 1 << bit
+	s.used++
+	return s.first + (s.search*64+uint16(bit))*s.stride
+}
+
+func (s *span) put(offset uint16) {
+	n := (offset - s.first) / s.stride
+	s.bitmap()[n/64] &^= 1 << (n % 64)
+	s.used, s.search = s.used-1, min(s.search, n/64)
 }
 
 func (s *span) cell(offset uint16) *Cell {
@@ -135,68 +172,76 @@ func (a *Arena) Copy(b []byte) *Cell {
 	return s.Copy(a, b)
 }
 
-// allocate fills cells with ones of that size and one reference each, and returns
-// how many the system had memory for.
-func (a *Arena) allocate(size int, cells []*Cell) int {
+// allocate fills cells, at most maxStash, with ones of that size and one reference
+// each. It returns how many the system had memory for.
+func (a *Arena) allocate(size int, cells []*Cell) (n int) {
+	var offsets [maxStash]uint16
 	index, cellSize := classOf(size)
 	k := &a.classes[index]
 	k.mu.Lock()
-	defer k.mu.Unlock()
-	for i := range cells {
+	for ; n < len(cells); n++ {
 		s := k.open
 		if s == nil {
 			if s = a.takeSpan(); s == nil {
-				return i
+				break
 			}
-			*s = span{class: uint8(index), cells: uint16((spanSize - spanHead) / cellSize), fresh: spanHead / grain}
+			s.init(index, cellSize)
 			k.link(s)
 		}
-		offset := s.free
-		if offset != 0 {
-			s.free = s.cell(offset).size
-		} else {
-			offset = s.fresh
-			s.fresh += uint16(cellSize / grain)
-		}
-		cells[i] = s.cell(offset)
-		*cells[i] = Cell{size: uint16(size), offset: offset}
-		k.used += int64(cellSize)
-		if s.used++; s.used == s.cells {
+		offsets[n] = s.take()
+		cells[n] = s.cell(offsets[n])
+		if s.used == s.cells {
 			k.unlink(s)
 		}
 	}
-	return len(cells)
+	k.used += int64(n * cellSize)
+	k.mu.Unlock()
+	for i, c := range cells[:n] {
+		*c = Cell{size: uint16(size), offset: offsets[i]}
+	}
+	return n
 }
 
 // Release gives up a reference to each cell, and recycles those that had no other.
 func (a *Arena) Release(cells ...*Cell) {
-	var locked *class
+	var unused [maxStash]*Cell
+	n := 0
 	for _, c := range cells {
-		if c.shares.Add(-1) >= 0 {
+		// The only reference needs no atomic write, which would wait for this cell's
+		// cache line before the next could be fetched.
+		if c.shares.Load() > 0 && c.shares.Add(-1) >= 0 {
 			continue
 		}
-		if k := &a.classes[c.span().class]; k != locked {
-			if locked != nil {
-				locked.mu.Unlock()
-			}
-			locked = k
-			k.mu.Lock()
+		unused[n] = c
+		n++
+		if n == len(unused) {
+			a.recycle(unused[:])
+			n = 0
 		}
-		a.recycle(locked, c)
 	}
-	if locked != nil {
-		locked.mu.Unlock()
+	a.recycle(unused[:n])
+}
+
+func (a *Arena) recycle(cells []*Cell) {
+	for len(cells) > 0 {
+		class := cells[0].span().class
+		k := &a.classes[class]
+		k.mu.Lock()
+		for ; len(cells) > 0 && cells[0].span().class == class; cells = cells[1:] {
+			a.free(k, cells[0])
+		}
+		k.mu.Unlock()
 	}
 }
 
-func (a *Arena) recycle(k *class, c *Cell) {
+func (a *Arena) free(k *class, c *Cell) {
 	s := c.span()
-	k.used -= int64(Footprint(c.Len()))
-	c.size, s.free = s.free, c.offset
+	k.used -= int64(s.stride) * grain
 	if s.used == s.cells {
 		k.link(s)
 	}
-	if s.used--; s.used == 0 {
+	s.put(c.offset)
+	if s.used == 0 {
 		k.unlink(s)
 		a.mu.Lock()
 		a.warm = append(a.warm, s)

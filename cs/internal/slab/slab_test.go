@@ -23,6 +23,25 @@ func TestEverySizeFitsItsClassSnugly(t *testing.T) {
 	}
 }
 
+func TestFullSpansOfEveryClassHoldDistinctCells(t *testing.T) {
+	for size := 0; size <= MaxSize; size = Footprint(size) - cellHead + 1 {
+		a, content := New(), bytes.Repeat([]byte{0xff}, Footprint(size)-cellHead)[:min(Footprint(size)-cellHead, MaxSize)]
+		cells, distinct := make([]*Cell, spanSize/Footprint(size)+1), map[*Cell]bool{}
+		for i := range cells {
+			cells[i] = a.Copy(content)
+			distinct[cells[i]] = true
+		}
+		a.Release(cells[0])
+		if len(distinct) != len(cells) || a.Copy(content) != cells[0] || !bytes.Equal(cells[1].Bytes(), content) {
+			t.Fatalf("size %d: cells overlap, or a free one is not found", size)
+		}
+		a.Release(cells...)
+		if inCells, inSpans := a.Usage(); inCells != 0 || inSpans != 0 {
+			t.Fatalf("size %d: %d and %d bytes are left", size, inCells, inSpans)
+		}
+	}
+}
+
 func TestCellsKeepTheirBytesUntilTheLastRelease(t *testing.T) {
 	a, random := New(), rand.New(rand.NewPCG(1, 2))
 	type held struct {

@@ -12,7 +12,7 @@ const (
 	// A dead nonce is remembered for between one and two lifetimes.
 	DeadNonceLifetime = 6 * time.Second
 	// maxDeadNonces bounds one generation in one shard. Past it, they age sooner.
-	maxDeadNonces = 4096
+	maxDeadNonces = 2048
 )
 
 // deadNonces remembers the Interests that have left the PIT, so that one which

@@ -24,7 +24,7 @@ const (
 	maxPITShards = 64
 	// The bits of a hash from shardShift up pick the shard. shardRun names that
 	// differ in their last byte share one, and each has room for many such runs.
-	shardShift, shardRun, minShardEntries = 26, 64, 4096
+	shardShift, shardRun, minShardEntries = 26, 64, 2048
 	// MaxLifetime caps an Interest's stay in the PIT, as in NFD.
 	MaxLifetime = 10 * 24 * time.Hour
 	// prefixSizes is how finely CanBePrefix entries are counted by name length.
