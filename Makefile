@@ -3,7 +3,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LDFLAGS  = -X github.com/tierfwd/tierfwd/internal/version.Release=$(VERSION)
 RACE     = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: build demo test lint lint-python interop test-netns test-devices test-browser test-prometheus test-workloads soak test-release bench clean
+.PHONY: build demo test lint lint-python interop test-model test-netns test-devices test-browser test-prometheus test-workloads soak test-release bench clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -ldflags '$(LDFLAGS)' -o bin/fwd ./cmd/fwd
@@ -31,6 +31,11 @@ lint-python:
 interop:
 	cd test/interop && npm ci --no-audit --no-fund
 	$(GO) test -count=1 -v -tags interop ./test/interop/...
+
+# The forwarder's model test on many more networks. It is too long for CI.
+SEEDS ?= 200
+test-model:
+	$(GO) test -count=1 -timeout 0 ./fw -run TestModel -seeds $(SEEDS)
 
 # Needs root and iproute2.
 test-netns:

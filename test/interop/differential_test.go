@@ -34,8 +34,8 @@ var (
 // ourNonces differ in their last byte.
 const ourNonces = 0x51e5a700
 
-// A long lifetime outlasts its trial, and a short one is still long.
-const shortLifetime, longLifetime = 10 * time.Minute, 20 * time.Minute
+// Both lifetimes outlast the test, so that nothing is renewed during a later trial.
+const shortLifetime, longLifetime = 24 * time.Hour, 48 * time.Hour
 
 // step is one frame of a trial.
 type step struct {
