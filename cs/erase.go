@@ -18,7 +18,8 @@ const eraseTimeout = 3 * time.Second
 // Erase removes up to limit packets under a prefix from every tier, or all of them
 // if limit is not positive, and reports whether more remain. A prefix may also be
 // a full name. It waits for slow tiers, so that the packets stay erased across a
-// crash; an error says that a tier could not promise that.
+// crash; an error says that a tier could not promise that. Unless more remain, the
+// same holds for all Data that was replaced earlier.
 func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool, err error) {
 	ctx, cancel := context.WithTimeout(s.life, eraseTimeout)
 	defer cancel()
@@ -43,7 +44,11 @@ func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool, err er
 			e.eraseUnder(&s.shards[i], prefix)
 		}
 	}
-	s.keeper.do(func() {})
+	s.keeper.do(func() {
+		if !e.more { // once for an erasure in many steps
+			s.keeper.dropAllDoubted()
+		}
+	})
 	return e.erased, e.more, errors.Join(err, s.syncTiers())
 }
 

@@ -73,3 +73,18 @@ func TestEraseSaysWhenATierCannotPromise(t *testing.T) {
 		r.wantMisses(d)
 	})
 }
+
+func TestAnErasureMakesEarlierReplacementsDurable(t *testing.T) {
+	run(t, onDisk, func(r *rig) {
+		old, next := packet("/f/seg=0", "old", 0), packet("/f/seg=0", "new", 0)
+		r.store(old, packet("/f/seg=1", "same", 0))
+		r.restart()
+		r.insert(next)
+		r.wantErased(ndn.MustParseName("/other"), 0, 0, false)
+		r.wantHits(next)
+		r.crash()
+		if hit := r.ask(ndn.Interest{Name: old.Name}); string(hit.Wire) == string(old.Wire) {
+			t.Error("the replaced Data is back")
+		}
+	})
+}

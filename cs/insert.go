@@ -133,7 +133,7 @@ func (b *Batch) supersede(sh *shard, o *object, wire []byte, p *slot) (known boo
 		p.repeat = sameBytes
 	default: // only a copy in memory can be checked later
 		known = p.cell != nil && len(wire) <= int(e.maxWire)
-		p.repeat = doubted
+		p.repeat, sh.mayDoubt = doubted, true
 	}
 	if !known {
 		p.repeat = notRepeated

@@ -146,6 +146,25 @@ func (s *Store) dropDoubted(o *object) bool {
 	return s.dropSuperseded(o, func(e *extent) bool { return e.inDoubt(b) })
 }
 
+// dropAllDoubted lets the next sync cover every replacement so far, checked or not. It
+// runs on the keeper, so that no caller overtakes another's walk.
+func (k *keeper) dropAllDoubted() {
+	s := k.s
+	for i := range s.shards {
+		sh := &s.shards[i]
+		sh.mu.Lock()
+		due := sh.mayDoubt
+		sh.mayDoubt = false
+		sh.mu.Unlock()
+		sh.walk((*shard).ascendUnpacked, func() bool { return due }, func(o *object) {
+			if s.dropDoubted(o) {
+				s.recount(sh, o)
+				s.host.resize(k.now, o.placed())
+			}
+		})
+	}
+}
+
 // resolveRepeats brings the records into line with the packets that came again. It
 // reports false if it must wait for reads first.
 func (k *keeper) resolveRepeats(sh *shard, o *object) bool {

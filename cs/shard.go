@@ -34,6 +34,8 @@ type shard struct {
 	tickets uint64
 	// closed is set once the store is, and keeps new objects out.
 	closed bool
+	// mayDoubt: a packet has been doubted since dropAllDoubted last ran.
+	mayDoubt bool
 
 	ordered nameOrder
 	idle    []*object

@@ -49,6 +49,15 @@ type world struct {
 	// floor is the oldest version that may be served. One worker owns each.
 	floor      [objects]uint32
 	operations atomic.Int64
+	// large gives every other object enough segments for the disk's extents.
+	large bool
+}
+
+func (w *world) segments(object int) int {
+	if w.large && object%2 == 1 {
+		return 3 * segments
+	}
+	return segments
 }
 
 func (w *world) produce(conn *appconn.Conn) {
@@ -58,7 +67,7 @@ func (w *world) produce(conn *appconn.Conn) {
 		_ = r.Reply(&ndn.Data{ // the router may be dead
 			Name:       r.Name,
 			Content:    content(object, int(r.Name.At(2).Value[0]), w.version[object].Load()),
-			FinalBlock: ndn.Number(ndn.TypeSegment, segments-1),
+			FinalBlock: ndn.Number(ndn.TypeSegment, uint64(w.segments(object)-1)),
 		})
 	})
 	if err := conn.Register(w.t.Context(), prefix, nfd.OriginApp); err != nil {
@@ -68,7 +77,7 @@ func (w *world) produce(conn *appconn.Conn) {
 
 // fetch checks each packet that comes, and stops at the first that does not.
 func (w *world) fetch(ctx context.Context, conn *appconn.Conn, object int, fresh bool) error {
-	for segment := range segments {
+	for segment := range w.segments(object) {
 		name := objectName(object).Append(ndn.Number(ndn.TypeSegment, uint64(segment)))
 		data, err := conn.Express(ctx, ndn.Interest{Name: name, MustBeFresh: fresh, Lifetime: time.Minute})
 		if errors.Is(err, appconn.ErrDamaged) {
@@ -145,7 +154,8 @@ func verify(t *testing.T, cfg config.Config) {
 
 func TestKillsUnderLoad(t *testing.T) {
 	t.Parallel()
-	w, cfg, rng := &world{t: t}, smallRouter(t), rand.New(rand.NewPCG(1, 1))
+	w, cfg, rng := &world{t: t, large: true}, smallRouter(t), rand.New(rand.NewPCG(1, 1))
+	cfg.Store.Disks[0].Size = 9 * units.MiB
 	var served int64
 	for kill := range *kills {
 		cfg.Policy.Name = []string{"lru", config.Default().Policy.Name}[kill%2]
