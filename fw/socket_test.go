@@ -280,7 +280,8 @@ func TestClientThatNeverReadsCostsOnlyItself(t *testing.T) {
 	must(stalled.Write(interests))
 	r.awaitDrop(drop.QueueFull)
 	r.fetch(3)
-	if queued := r.Stats().QueuedBytes; queued > queue+ndn.MaxPacketSize {
+	const rounding = 2 * 16 << 10 // the chunk being written and the last may be partly empty
+	if queued := r.Stats().QueuedBytes; queued > queue+rounding {
 		t.Errorf("%d bytes are queued", queued)
 	}
 
