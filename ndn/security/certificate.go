@@ -143,6 +143,13 @@ func (c *Certificate) answersTo(locator ndn.Name) bool {
 	return c.Name().HasPrefix(locator) && locator.HasPrefix(c.KeyName())
 }
 
+// standsFor reports whether a key locator names this certificate's key, or any
+// certificate of that key. A longer name is that of another key.
+func (c *Certificate) standsFor(locator ndn.Name) bool {
+	key := c.KeyName()
+	return locator.HasPrefix(key) && locator.Len() <= key.Len()+2
+}
+
 func (c *Certificate) checkValidity(now time.Time) error {
 	from, to := c.Validity()
 	if now.Before(from) || now.Truncate(time.Second).After(to) {

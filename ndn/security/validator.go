@@ -69,7 +69,7 @@ func NewValidator(anchors ...*Certificate) *Validator {
 func NewSignerValidator(signers ...*Certificate) *Validator {
 	signers = slices.Clone(signers)
 	return newValidator(func(c *claim) error {
-		if c.algorithm == digest || !slices.ContainsFunc(signers, func(s *Certificate) bool { return c.locator.HasPrefix(s.KeyName()) }) {
+		if c.algorithm == digest || !slices.ContainsFunc(signers, func(s *Certificate) bool { return s.standsFor(c.locator) }) {
 			return fmt.Errorf("%w: %s is not among the keys that are allowed", ErrUntrusted, c.signerName())
 		}
 		return nil
@@ -185,6 +185,9 @@ func (v *Validator) verify(ctx context.Context, packet *claim, fetch Fetcher) (s
 		} else if known {
 			break
 		}
+		if err := checkScope(packet.name, c.locator); err != nil {
+			return signer{}, err
+		}
 		issuer, err := fetchIssuer(ctx, c, chain, fetch)
 		if err != nil {
 			return signer{}, err
@@ -230,8 +233,7 @@ func (v *Validator) trusted(s *signature, now time.Time) (_ signer, known bool, 
 	}
 	for _, source := range v.sources {
 		for _, anchor := range source.anchors {
-			// An anchor stands for its key, whichever certificate of it is named.
-			if key := anchor.KeyName(); s.locator.HasPrefix(key) && s.locator.Len() <= key.Len()+2 {
+			if anchor.standsFor(s.locator) {
 				if expired = anchor.checkValidity(now); expired == nil {
 					return anchor.signerUntil(limit), true, nil
 				}
@@ -239,6 +241,17 @@ func (v *Validator) trusted(s *signature, now time.Time) (_ signer, known bool, 
 		}
 	}
 	return signer{}, false, expired
+}
+
+// checkScope refuses to fetch from a scope that the packet's sender may not reach.
+// The fetch is an Interest from this host, with a name of the sender's choice, and
+// programs such as NLSR take any Interest under /localhost as a command.
+func checkScope(packet, locator ndn.Name) error {
+	scope := func(n ndn.Name) string { return string(n.At(0).Value) }
+	if s := scope(locator); (s == "localhost" || s == "localhop") && !packet.HasPrefix(ndn.MustParseName("/localhost")) {
+		return fmt.Errorf("%w: %v is fetched only for a packet under /localhost", ErrUntrusted, locator)
+	}
+	return nil
 }
 
 // fetchIssuer gets the certificate that a claim names. The chain is what has been

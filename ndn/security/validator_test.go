@@ -119,6 +119,24 @@ func TestSignerValidatorFollowsNoChain(t *testing.T) {
 	want(t, "the key itself", v.ValidateData(t.Context(), signed(operator, "/anything"), n.fetch), nil)
 	want(t, "its name alone", v.ValidateData(t.Context(), signed(impostor(operator), "/anything"), n.fetch), ErrSignature)
 	want(t, "a key below it", v.ValidateData(t.Context(), signed(n.issue(operator, "/operator/x"), "/operator/x"), n.fetch), ErrUntrusted)
+	underKey := n.issue(operator, operator.Certificate().KeyName().String()+"/x")
+	want(t, "a key below its key's name", v.ValidateData(t.Context(), signed(underKey, "/anything"), n.fetch), ErrUntrusted)
+}
+
+func TestOnlyLocalPacketsFetchFromThisHostsScopes(t *testing.T) {
+	for _, identity := range []string{"/localhost/app", "/localhop/app"} {
+		n := new(network)
+		root := n.root("/")
+		key := n.issue(root, identity)
+		v := NewValidator(root.Certificate())
+		remote := must(key.SignCommand(name("/localhop/nfd/rib/register"), nil))
+		want(t, "a remote command", v.ValidateCommand(t.Context(), &remote, key.Identity(), n.fetch), ErrUntrusted)
+		if n.fetches > 0 {
+			t.Errorf("a remote command sent an Interest under %s", identity)
+		}
+		local := must(key.SignCommand(name("/localhost/nfd/rib/register"), nil))
+		want(t, "a local command", v.ValidateCommand(t.Context(), &local, key.Identity(), n.fetch), nil)
+	}
 }
 
 func TestADigestNeverMakesAnAnchor(t *testing.T) {
