@@ -23,6 +23,9 @@ func (im *importer) nfdFaces(system *setting) {
 	} else {
 		f.TCP.Listen = config.Off
 	}
+	if tcp := system.get("tcp"); tcp.count("local") > 1 { // NFD merges them
+		im.fail(tcp, "it may have only one local section")
+	}
 	im.nfdTCPScope(system.get("tcp.local"))
 	if address, listens := im.nfdAddress(system.get("websocket"), 9696); listens {
 		im.webSocket(system.get("websocket"), address)
@@ -137,10 +140,13 @@ func (im *importer) nfdEthernet(ether *setting) {
 // nfdInterfaces converts a whitelist and a blacklist to patterns of interface names.
 func (im *importer) nfdInterfaces(section *setting) (patterns, except []string) {
 	for _, rule := range section.get("blacklist").items() {
-		switch rule.key {
-		case "*":
+		switch {
+		case rule.key == "*":
 			return nil, nil
-		case "ifname":
+		case strings.Contains(rule.value, "[:"):
+			im.note(rule, "%s: fwd's patterns have no named classes, so these faces stay off", rule.value)
+			return nil, nil
+		case rule.key == "ifname":
 			except = append(except, goPattern(rule.value))
 		default:
 			im.note(rule, "%s: fwd chooses interfaces by name only, so these faces stay off", rule.value)

@@ -99,7 +99,10 @@ func TestImportOpensNoMoreThanTheFile(t *testing.T) {
 			t.Errorf("%s: loopback is remote: %v", local, got)
 		}
 	}
-	for _, lists := range []string{"mcast no", "whitelist { }", "blacklist { * }", "blacklist { subnet 192.0.2.0/24 }", "whitelist { ether 02:00:00:00:00:01 }"} {
+	for _, lists := range []string{
+		"mcast no", "whitelist { }", "blacklist { * }", "blacklist { subnet 192.0.2.0/24 }", "whitelist { ether 02:00:00:00:00:01 }",
+		"blacklist { ifname eth[[:digit:]] }",
+	} {
 		if f := faces("udp { " + lists + " } ether { " + lists + " }"); len(f.Multicast)+len(f.Ethernet) > 0 {
 			t.Errorf("%s opens %v and %v", lists, f.Multicast, f.Ethernet)
 		}
@@ -138,6 +141,7 @@ func TestLoadTakesAnyOfTheFormatsAndTheFlags(t *testing.T) {
 		"version: 1\ntables: {a: 1}":       "tables",
 		"tables {":                         "never closed",
 		"authorizations { authorize { } }": "one certfile",
+		"face_system { tcp { local { whitelist { } } local { } } }":      "one local",
 		"rib {\nlocalhop_security {\n\nrule {\nid a\nfor intrest\n} } }": `:6: for: "intrest"`,
 	} {
 		if _, err := Load(config.Flags{File: save(t, text)}); err == nil || !strings.Contains(err.Error(), cause) {
