@@ -11,14 +11,24 @@ import (
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
+// Signer makes the signed Interest of a command.
+type Signer func(name ndn.Name, parameters []byte) (ndn.Interest, error)
+
 // Command sends a management command, such as "faces/create", to the local
 // forwarder. A refusal is an error, and comes with the response.
 func (c *Conn) Command(ctx context.Context, path string, p *nfd.Parameters) (nfd.Response, error) {
-	return c.command(ctx, path, nfd.Command(nfd.LocalPrefix, path, p, time.Now()))
+	return c.CommandSigned(ctx, path, p, nil)
 }
 
-func (c *Conn) command(ctx context.Context, path string, command ndn.Interest) (nfd.Response, error) {
-	var response nfd.Response
+// CommandSigned is [Conn.Command] with a command that sign makes. With a nil sign,
+// the command carries a digest.
+func (c *Conn) CommandSigned(ctx context.Context, path string, p *nfd.Parameters, sign Signer) (response nfd.Response, err error) {
+	command := nfd.Command(nfd.LocalPrefix, path, p, time.Now())
+	if sign != nil {
+		if command, err = sign(nfd.Name(nfd.LocalPrefix, path).Append(nfd.Component(p)), nil); err != nil {
+			return response, fmt.Errorf("%s: %w", path, err)
+		}
+	}
 	data, err := c.Express(ctx, command)
 	if err == nil {
 		response, err = nfd.ParseResponse(data.Content)
@@ -40,19 +50,12 @@ func Origin(exposed bool) nfd.Origin {
 
 // Register routes a prefix to this connection for as long as it is open.
 func (c *Conn) Register(ctx context.Context, prefix ndn.Name, origin nfd.Origin) error {
-	return c.RegisterSigned(ctx, prefix, origin, func(name ndn.Name, parameters []byte) (ndn.Interest, error) {
-		return nfd.Sign(name, parameters, time.Now()), nil
-	})
+	return c.RegisterSigned(ctx, prefix, origin, nil)
 }
 
 // RegisterSigned is [Conn.Register] with a command that sign makes.
-func (c *Conn) RegisterSigned(ctx context.Context, prefix ndn.Name, origin nfd.Origin, sign func(name ndn.Name, parameters []byte) (ndn.Interest, error)) error {
-	const path = "rib/register"
-	command, err := sign(nfd.Name(nfd.LocalPrefix, path).Append(nfd.Component(&nfd.Parameters{Name: &prefix, Origin: &origin})), nil)
-	if err == nil {
-		_, err = c.command(ctx, path, command)
-	}
-	if err != nil {
+func (c *Conn) RegisterSigned(ctx context.Context, prefix ndn.Name, origin nfd.Origin, sign Signer) error {
+	if _, err := c.CommandSigned(ctx, "rib/register", &nfd.Parameters{Name: &prefix, Origin: &origin}, sign); err != nil {
 		return fmt.Errorf("cannot register %s: %w", prefix, err)
 	}
 	return nil

@@ -108,7 +108,7 @@ func (c *Client) CreateFace(ctx context.Context, uri, localURI string, s FaceSet
 	}
 	p := s.parameters()
 	p.URI, p.LocalURI = uri, localURI
-	response, err := c.conn.Command(ctx, "faces/create", p)
+	response, err := c.conn.CommandSigned(ctx, "faces/create", p, c.Sign)
 	body := nfd.Or(response.Body, nfd.Parameters{})
 	id := fmt.Sprint(nfd.Or(body.FaceID, 0))
 	switch {

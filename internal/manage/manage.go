@@ -19,7 +19,11 @@ import (
 )
 
 // Client manages one forwarder.
-type Client struct{ conn *appconn.Conn }
+type Client struct {
+	// Sign, if set, signs the commands.
+	Sign appconn.Signer
+	conn *appconn.Conn
+}
 
 // Dial connects to the forwarder as [appconn.Dial] does.
 func Dial(ctx context.Context, socket string) (*Client, error) {
@@ -27,11 +31,11 @@ func Dial(ctx context.Context, socket string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{conn}, nil
+	return &Client{conn: conn}, nil
 }
 
 // New manages the forwarder at the other end of conn.
-func New(conn *appconn.Conn) *Client { return &Client{conn} }
+func New(conn *appconn.Conn) *Client { return &Client{conn: conn} }
 
 // Close ends the connection.
 func (c *Client) Close() error { return c.conn.Close() }
@@ -73,7 +77,7 @@ func (c *Client) read(ctx context.Context, path string, r nfd.Record) error {
 // command returns the body of a successful response. Results are built from it
 // where they can be, because NFD's datasets may be a second old.
 func (c *Client) command(ctx context.Context, path string, p *nfd.Parameters) (nfd.Parameters, error) {
-	response, err := c.conn.Command(ctx, path, p)
+	response, err := c.conn.CommandSigned(ctx, path, p, c.Sign)
 	return nfd.Or(response.Body, nfd.Parameters{}), err
 }
 

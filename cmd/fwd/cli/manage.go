@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tierfwd/tierfwd/cmd/fwd/internal/transfer"
 	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/manage"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
@@ -116,6 +117,7 @@ func storeCommand() *cobra.Command {
 func manageGroup(use, short string, subcommands ...*cobra.Command) *cobra.Command {
 	group := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: subcommands[0].RunE}
 	group.AddCommand(subcommands...)
+	group.PersistentFlags().String("key", "", "sign commands with the key in `FILE`, for a router that grants privileges by certificate")
 	return group
 }
 
@@ -154,12 +156,28 @@ func managing(use, short string, do func(manageCall) (manage.Result, error)) *co
 			return err
 		}
 		defer c.Close()
+		if c.Sign, err = signer(cmd); err != nil {
+			return err
+		}
 		result, err := do(c)
 		if err != nil {
 			return err
 		}
 		return manage.Print(cmd.OutOrStdout(), result, cmd.Flag("json").Value.String() == "true")
 	}}
+}
+
+// signer returns nil for a command without --key.
+func signer(cmd *cobra.Command) (appconn.Signer, error) {
+	flag := cmd.Flag("key")
+	if flag == nil || !flag.Changed {
+		return nil, nil
+	}
+	key, err := transfer.LoadKey(flag.Value.String(), cmd.ErrOrStderr())
+	if err != nil {
+		return nil, fmt.Errorf("--key: %w", err)
+	}
+	return key.SignCommand, nil
 }
 
 // setOptional makes a flag that leaves a setting nil unless it is given.

@@ -2,6 +2,8 @@ package cli
 
 import (
 	"encoding/json"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -43,6 +45,24 @@ func (o operator) isRefused(line, cause string) {
 	if out, err := o.run(line); err == nil || !strings.Contains(err.Error(), cause) || out != "" {
 		o.t.Errorf("fwd %s: got %q, %v; want an error with %q", line, out, err, cause)
 	}
+}
+
+func TestCommandsAreSignedWithAKey(t *testing.T) {
+	key, cfg := routertest.NewKey(t, nil, "/site"), routertest.Config(t)
+	certificate, keyFile := routertest.CertificateFile(t, key), filepath.Join(t.TempDir(), "site.key")
+	exported, _ := key.Export(nil) // the commands would fail
+	if err := os.WriteFile(keyFile, exported, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	cfg.Security.LocalRegistration.Anchors = []string{certificate}
+	cfg.Security.Privileges = []config.Privilege{{Certificate: certificate, Modules: []string{"faces", "strategy-choice"}}}
+	o := operator{t, routertest.Start(t, cfg).Socket}
+	for _, line := range []string{"route add /site/a udp://" + fwdtest.FreeAddr(t), "strategy set /site/a multicast"} {
+		o.isRefused(line, "a digest")
+		o.sees(line+" --key "+keyFile, "/site/a")
+	}
+	o.isRefused("cs erase / --key "+keyFile, "not among the keys")
+	o.isRefused("cs erase / --key "+certificate, "without its private key")
 }
 
 func TestManagementCommands(t *testing.T) {

@@ -72,7 +72,7 @@ func (n NewKey) certify(key *security.Key) (*security.Key, error) {
 	if n.Days < 1 || n.Days > maxDays {
 		return nil, fmt.Errorf("--days %d: it must be 1 to %d", n.Days, maxDays)
 	}
-	issuer, err := loadKey(n.Issuer, n.Log)
+	issuer, err := LoadKey(n.Issuer, n.Log)
 	if err != nil {
 		return nil, fmt.Errorf("--issuer: %w", err)
 	}
@@ -113,8 +113,8 @@ func ShowCertificate(path string, out io.Writer) error {
 	return err
 }
 
-// loadKey tries the password in the environment, then none, and then asks.
-func loadKey(path string, log io.Writer) (*security.Key, error) {
+// LoadKey tries the password in the environment, then none, and then asks.
+func LoadKey(path string, log io.Writer) (*security.Key, error) {
 	password := os.Getenv(PasswordVariable)
 	key, err := security.LoadKey(path, []byte(password))
 	if errors.Is(err, security.ErrPassword) && password != "" {

@@ -88,7 +88,7 @@ func (p Put) options(name ndn.Name) (o client.PublishOptions, err error) {
 	if p.Key == "" {
 		return o, nil
 	}
-	if o.Key, err = loadKey(p.Key, p.Log); err != nil {
+	if o.Key, err = LoadKey(p.Key, p.Log); err != nil {
 		return o, fmt.Errorf("--key: %w", err)
 	}
 	if !name.HasPrefix(o.Key.Identity()) {
