@@ -26,6 +26,10 @@ type (
 
 const chunkSize = len(chunk{})
 
+// maxReadBuffers is how many streams may hold a readBuffer at once. Readers that wait
+// for a lock keep theirs, so the others read into a chunk.
+const maxReadBuffers = 32
+
 var (
 	readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 	chunks      = sync.Pool{New: func() any { return new(chunk) }}
@@ -62,15 +66,37 @@ func NewStream(conn net.Conn, budget *Budget) (*Stream, error) {
 // allocation per call.
 type streamReader struct {
 	turn
+	budget  *Budget
 	partial []byte // the start of a frame, from the read before
-	buf     *readBuffer
+	buf     []byte
 	size    int
 	err     error
 }
 
+func (r *streamReader) borrow() {
+	if r.budget.readBuffers.Add(1) <= maxReadBuffers {
+		r.buf = readBuffers.Get().(*readBuffer)[:]
+		return
+	}
+	r.budget.readBuffers.Add(-1)
+	r.buf = chunks.Get().(*chunk)[:]
+}
+
+// giveBack does nothing if no buffer is borrowed.
+func (r *streamReader) giveBack() {
+	switch len(r.buf) {
+	case chunkSize:
+		chunks.Put((*chunk)(r.buf))
+	case len(readBuffer{}):
+		readBuffers.Put((*readBuffer)(r.buf))
+		r.budget.readBuffers.Add(-1)
+	}
+	r.buf = nil
+}
+
 // read fills a borrowed buffer, or reports false if the socket is empty.
 func (r *streamReader) read(fd uintptr) bool {
-	r.buf = readBuffers.Get().(*readBuffer)
+	r.borrow()
 	n, err := readSocket(fd, r.buf[len(r.partial):])
 	switch {
 	case errors.Is(err, syscall.EAGAIN):
@@ -80,17 +106,17 @@ func (r *streamReader) read(fd uintptr) bool {
 	case n == 0:
 		r.err = io.EOF
 	default:
-		r.size = copy(r.buf[:], r.partial) + n
+		r.size = copy(r.buf, r.partial) + n
 		return true
 	}
-	readBuffers.Put(r.buf)
-	r.buf = nil
+	r.giveBack()
 	return r.err != nil
 }
 
 // Receive reads until the stream ends, and returns why it did.
 func (s *Stream) Receive(r Receiver) error {
-	var reader streamReader
+	reader := streamReader{budget: s.budget}
+	defer reader.giveBack()
 	callback := reader.read
 	for first := true; ; first = false {
 		if err := cmp.Or(s.raw.Read(callback), reader.err); err != nil {
@@ -115,8 +141,7 @@ func (s *Stream) Receive(r Receiver) error {
 			return fmt.Errorf("%w: %w", ErrFraming, err)
 		}
 		reader.partial = append(reader.partial[:0], data...)
-		readBuffers.Put(reader.buf)
-		reader.buf = nil
+		reader.giveBack()
 		reader.pass()
 	}
 }

@@ -49,6 +49,8 @@ type Budget struct {
 	// PerConn and Total must not change once the budget is in use.
 	PerConn, Total int
 	used           atomic.Int64
+	// readBuffers counts the large buffers that streams have borrowed to read into.
+	readBuffers atomic.Int32
 }
 
 // Used is the bytes held over all faces.

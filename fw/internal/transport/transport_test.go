@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -116,26 +117,32 @@ func TestOnlyAReaderThatNeverWaitsYields(t *testing.T) {
 	})
 }
 
+// connect returns both ends of a new connection to l.
+func connect(t *testing.T, l net.Listener, budget *Budget) (net.Conn, *Stream) {
+	client, err := net.Dial("tcp", l.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { client.Close() })
+	conn, err := l.Accept()
+	if err != nil {
+		t.Fatal(err)
+	}
+	stream, err := NewStream(conn, budget)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { stream.Close() })
+	return client, stream
+}
+
 func TestFramesSplitAcrossReadsArriveWhole(t *testing.T) {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer l.Close()
-	client, err := net.Dial("tcp", l.Addr().String())
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer client.Close()
-	conn, err := l.Accept()
-	if err != nil {
-		t.Fatal(err)
-	}
-	stream, err := NewStream(conn, new(Budget))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer stream.Close()
+	client, stream := connect(t, l, new(Budget))
 	got := make(collector, 1)
 	go func() { _ = stream.Receive(got) }()
 	// Each write ends one frame and begins the next, whose rest waits for its delivery.
@@ -148,5 +155,50 @@ func TestFramesSplitAcrossReadsArriveWhole(t *testing.T) {
 		}
 		got.want(t, frames[max(i-1, 0):i])
 		rest = wire[i+1:]
+	}
+}
+
+// stalledReceiver holds each read until resume is closed, as a contended lock would.
+type stalledReceiver struct {
+	collector
+	resume chan struct{}
+}
+
+func (r stalledReceiver) Flush() { <-r.resume }
+
+func TestStalledReadersHoldFewLargeBuffersAndStopNoOther(t *testing.T) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.Close()
+	budget, frames := new(Budget), framesOf(1, 8000, 8000, 8000, 300)
+	var wire []byte
+	for _, f := range frames {
+		wire = f.Append(wire)
+	}
+	var receivers []stalledReceiver
+	var reading sync.WaitGroup
+	resume := make(chan struct{})
+	for range 2 * maxReadBuffers {
+		client, stream := connect(t, l, budget)
+		r := stalledReceiver{make(collector, len(frames)), resume}
+		receivers = append(receivers, r)
+		reading.Go(func() { _ = stream.Receive(r) })
+		if _, err := client.Write(wire); err != nil {
+			t.Fatal(err)
+		}
+		client.Close()
+		r.want(t, frames[:1])
+	}
+	if held := budget.readBuffers.Load(); held > maxReadBuffers {
+		t.Errorf("%d large buffers are held", held)
+	}
+	close(resume)
+	for _, r := range receivers {
+		r.want(t, frames[1:])
+	}
+	if reading.Wait(); budget.readBuffers.Load() != 0 {
+		t.Errorf("%d large buffers were not given back", budget.readBuffers.Load())
 	}
 }
