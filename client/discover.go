@@ -24,6 +24,8 @@ const (
 	maxAskTime = 2 * time.Second
 )
 
+var errOnlyPrefix = errors.New("is not an object, only a prefix")
+
 // A version is one state of a file or of a listing.
 type version struct {
 	fileserver.Metadata
@@ -146,6 +148,11 @@ func (d *download) askCaches(ctx context.Context, name ndn.Name, firstWillDo boo
 		consider(d.ask(ctx, name, ndn.Interest{Name: name, CanBePrefix: true}))
 		consider(d.newestHeld(ctx, name), nil)
 	}
+	if newest == nil && errors.Is(fault, errOnlyPrefix) && !fileserver.IsListing(name.At(-1)) {
+		// A copy of a folder asks for its listing's metadata, and never for its own.
+		listing := fileserver.ListingName(name)
+		consider(d.ask(ctx, listing, ndn.Interest{Name: fileserver.MetadataName(listing), CanBePrefix: true}))
+	}
 	if newest == nil {
 		return nil, fault
 	}
@@ -241,5 +248,5 @@ func interpret(name ndn.Name, data *ndn.Data) (*version, error) {
 		v.whole, v.Size = append([]byte{}, data.Content...), int64(len(data.Content))
 		return v, nil
 	}
-	return nil, fmt.Errorf("%s is not an object, only a prefix of %s", name, data.Name)
+	return nil, fmt.Errorf("%s %w of %s", name, errOnlyPrefix, data.Name)
 }

@@ -52,6 +52,9 @@ func TestAFolderIsCopiedAndThenUpdated(t *testing.T) {
 	if !fetch("offline", 0).Unconfirmed {
 		t.Error("a copy from the cache passed for the newest")
 	}
+	if info, err := r.Stat(t.Context(), name("/d/a%20b"), patient); err != nil || !info.Mode.IsDir() || !info.Unconfirmed {
+		t.Errorf("a cached folder is %+v, %v", info, err)
+	}
 }
 
 func TestNothingOutsideAFolderIsServed(t *testing.T) {

@@ -72,6 +72,12 @@ With -o, running it again resumes an interrupted download. Digests are always
 checked, and other signatures with --trust.`,
 		Example: "  fwd get /videos/cat.mp4 -o cat.mp4\n  fwd get -r /lab/data -o data --trust lab.cert\n  fwd get /lab/data/run1.root --range 0-1023",
 	}, &get.Source, func(ctx context.Context) error { return get.Run(ctx) })
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 1 {
+			return errors.New("get takes one NAME; give the destination with -o, and quote a name that has spaces")
+		}
+		return cobra.ExactArgs(1)(cmd, args)
+	}
 	cmd.Flags().StringVarP(&get.Output, "output", "o", "", "write to `PATH`; a file appears once it is whole (default: standard output)")
 	cmd.Flags().BoolVarP(&get.Recursive, "recursive", "r", false, "fetch a folder and all that is in it, skipping unchanged files")
 	cmd.Flags().StringVar(&get.Range, "range", "", "fetch only the bytes `A-B`, counted from 0 and both included; A- means the rest")
