@@ -17,7 +17,7 @@ const (
 	maxWaiting = 1 << 14
 	// answerBatch is how many Interests in a row one goroutine answers, so that a
 	// file is read, and its segments sent, nearly in order.
-	answerBatch = 32
+	answerBatch = 16
 )
 
 // Publication is content that is being served. If the forwarder goes, it keeps
@@ -34,8 +34,10 @@ type Publication struct {
 	prefix  ndn.Name
 	signer  string // the SignatureInfo of its packets, if it has a key
 	// answer runs on several goroutines. An error ends the publication.
-	answer  func(*appconn.Request) error
-	release func()
+	answer func(*appconn.Request) error
+	// answerRun is tried first, and is as [appconn.Object.AnswerRun].
+	answerRun func([]*appconn.Request) int
+	release   func()
 
 	life    context.Context
 	end     context.CancelCauseFunc
@@ -160,10 +162,14 @@ func (p *Publication) reattach() *appconn.Conn {
 func (p *Publication) work() {
 	batch := make([]*appconn.Request, 0, answerBatch)
 	for p.life.Err() == nil {
-		for _, r := range p.take(batch) {
-			if err := p.answer(r); err != nil && !errors.Is(err, appconn.ErrDisconnected) {
-				p.end(err)
+		for rest := p.take(batch); len(rest) > 0; {
+			n := p.answerRun(rest)
+			if n == 0 {
+				if err := p.answer(rest[0]); err != nil && !errors.Is(err, appconn.ErrDisconnected) {
+					p.end(err)
+				}
 			}
+			rest = rest[max(n, 1):]
 		}
 	}
 }

@@ -81,7 +81,7 @@ func (c *Client) PublishPath(ctx context.Context, name ndn.Name, path string, op
 		return p.startObject(ctx, &object)
 	}
 	server := share.NewServer(share.Config{Prefix: name, Path: path, Folder: info.IsDir(), Template: object, Signer: p.signer, Notice: p.notice})
-	p.prefix, p.answer, p.release = name, server.Answer, server.Close
+	p.prefix, p.answer, p.answerRun, p.release = name, server.Answer, server.AnswerRun, server.Close
 	top, err := server.Top()
 	if err != nil {
 		server.Close()
@@ -121,6 +121,6 @@ func (c *Client) newPublication(name ndn.Name, o PublishOptions) (*Publication, 
 
 func (p *Publication) startObject(ctx context.Context, o *appconn.Object) (*Publication, error) {
 	p.Name, p.Size, p.Segments = o.Name, o.Size, int(o.Segments())
-	p.prefix, p.answer = o.Prefix(), o.Answer
+	p.prefix, p.answer, p.answerRun = o.Prefix(), o.Answer, o.AnswerRun
 	return p.start(ctx)
 }

@@ -45,6 +45,7 @@ type Conn struct {
 	touched []*Flow // by the present read
 	done    chan struct{}
 	loops   sync.WaitGroup
+	writing sync.Mutex // keeps the frames of one write together
 
 	mu      sync.Mutex
 	changed sync.Cond // unsent has been filled or taken, or err set
@@ -198,9 +199,8 @@ func (c *Conn) onFrame(wire []byte) {
 func (c *Conn) onData(data *ndn.Data, marked bool) {
 	c.pending.satisfy(data)
 	fetches, n := c.fetches.find(data.Name)
-	damaged := len(fetches) > 0 && data.Damaged()
 	for _, f := range fetches {
-		f.Flow.onData(f, n, data, damaged, marked)
+		f.Flow.onData(f, n, data, marked)
 		if !f.Flow.touched {
 			f.Flow.touched = true
 			c.touched = append(c.touched, f.Flow)
@@ -261,12 +261,19 @@ func (c *Conn) writeLoop() {
 		err := c.err
 		c.changed.Broadcast()
 		c.mu.Unlock()
-		if err == nil {
-			_, err = c.stream.Write(batch)
-		}
 		if err != nil {
-			c.fail(err)
 			return
 		}
+		c.write(batch)
+	}
+}
+
+// write sends whole frames, and waits while the forwarder is not reading. A
+// failure ends the connection.
+func (c *Conn) write(frames []byte) {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	if _, err := c.stream.Write(frames); err != nil {
+		c.fail(err)
 	}
 }

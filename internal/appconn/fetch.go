@@ -9,6 +9,7 @@ import (
 	"math"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/ndn"
@@ -27,9 +28,11 @@ const ContentTypeRefusal = 3
 
 const (
 	// maxRun is the most segments in one write.
-	maxRun        = 64
-	stallInterval = time.Second
-	unknown       = math.MaxUint64
+	maxRun = 64
+	// digestsPerWorker is the fewest digests that repay waking another core.
+	digestsPerWorker = 16
+	stallInterval    = time.Second
+	unknown          = math.MaxUint64
 )
 
 var (
@@ -178,7 +181,7 @@ func (d *delivery) deliver() error {
 	var fault error
 	verdicts, n, end := d.check(), d.head, d.end
 	for i, p := range d.batch {
-		if n == end || verdicts != nil && verdicts[i] != nil {
+		if n == end || verdicts[i] != nil {
 			break
 		}
 		if fault = d.accept(n, &p.Data); fault != nil {
@@ -199,22 +202,30 @@ func (d *delivery) deliver() error {
 	return fault
 }
 
-// check runs Check over the batch on every core: a signature costs many times
-// what the rest of a packet does.
+// check judges the batch on several cores: a digest costs more than the rest of
+// a packet does, and a signature many times that.
 func (d *delivery) check() []error {
+	workers := len(d.batch)
 	if d.Check == nil {
-		return nil
+		workers /= digestsPerWorker
 	}
-	verdicts, workers := make([]error, len(d.batch)), min(runtime.GOMAXPROCS(0), len(d.batch))
-	var checks sync.WaitGroup
-	for first := range workers {
-		checks.Go(func() {
-			for i := first; i < len(d.batch); i += workers {
-				verdicts[i] = d.Check(&d.batch[i].Data)
+	verdicts := make([]error, len(d.batch))
+	var taken atomic.Int64
+	work := func() {
+		for i := taken.Add(1) - 1; i < int64(len(verdicts)); i = taken.Add(1) - 1 {
+			if data := &d.batch[i].Data; data.Damaged() {
+				verdicts[i] = ErrDamaged
+			} else if d.Check != nil {
+				verdicts[i] = d.Check(data)
 			}
-		})
+		}
 	}
-	checks.Wait()
+	var helpers sync.WaitGroup
+	for range min(workers, runtime.GOMAXPROCS(0)) - 1 {
+		helpers.Go(work)
+	}
+	work()
+	helpers.Wait()
 	return verdicts
 }
 
@@ -236,7 +247,7 @@ func (d *delivery) accept(n uint64, data *ndn.Data) error {
 	return nil
 }
 
-// advance releases the segments before head, and rejects those that failed Check.
+// advance releases the segments before head, and rejects those that failed their check.
 func (d *delivery) advance(head, end uint64, verdicts []error) {
 	d.Flow.mu.Lock()
 	defer d.Flow.mu.Unlock()

@@ -176,3 +176,24 @@ func TestPacketsFitUnderALongName(t *testing.T) {
 		t.Error("accepted segments that cannot fit")
 	}
 }
+
+func TestDamageIsFoundAnywhereInALargeBatch(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		object, content := newObject("/o/v=1", 10_000)
+		spoilt, rejected := map[uint64]bool{}, 0
+		conn := answeredBy(t, func(r *Request) {
+			n := segmentOf(r)
+			if n%37 != 36 || spoilt[n] {
+				_ = object.Answer(r)
+				return
+			}
+			spoilt[n] = true
+			wire := (&ndn.Data{Name: r.Name, Content: []byte("good bytes")}).Append(nil)
+			_ = r.Reply(&ndn.Data{Wire: bytes.Replace(wire, []byte("good"), []byte("evil"), 1)})
+		})
+		mustFetch(t, conn, object, content, FetchOptions{Window: 256, Rejected: func(ndn.Name, error) error { rejected++; return nil }})
+		if rejected != 1000/37 {
+			t.Errorf("%d segments were rejected, want %d", rejected, 1000/37)
+		}
+	})
+}

@@ -38,8 +38,8 @@ const (
 // fetch with the fewest segments goes first.
 //
 // The goroutine that reads the connection stores each Data and, after each read,
-// sends the Interests that now fit. The goroutine that called [Conn.Fetch] only
-// writes. A timer finds what is overdue.
+// sends the Interests that now fit. The goroutine that called [Conn.Fetch]
+// checks and writes. A timer finds what is overdue.
 type Flow struct {
 	conn    *Conn
 	touched bool // by the present read; the reading goroutine owns it
@@ -156,7 +156,7 @@ func (w *Flow) ask(f *fetch, n uint64, now time.Duration) {
 }
 
 // onData takes a segment. Its bytes are valid only during the call.
-func (w *Flow) onData(f *fetch, n uint64, data *ndn.Data, damaged, marked bool) {
+func (w *Flow) onData(f *fetch, n uint64, data *ndn.Data, marked bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if !f.holds(n) || f.at(n).state == arrived {
@@ -176,10 +176,6 @@ func (w *Flow) onData(f *fetch, n uint64, data *ndn.Data, damaged, marked bool) 
 		w.window.shrink(now, s.sent)
 	} else if s.tries == 1 {
 		w.window.onData(now, s.sent)
-	}
-	if damaged {
-		f.reject(n, now, ErrDamaged)
-		return
 	}
 	s.state, s.packet = arrived, newPacket(data)
 	for f.ready < f.next && f.at(f.ready).state == arrived {

@@ -116,13 +116,14 @@ func (o *Object) answerSegment(r *Request, n uint64) error {
 	if got, err := o.Content.ReadAt(p.buffer, offset); got < len(p.buffer) {
 		return err
 	}
-	p.Data = ndn.Data{
-		Name:       o.Name.Append(ndn.Number(ndn.TypeSegment, n)),
-		Content:    p.buffer,
-		FinalBlock: ndn.Number(ndn.TypeSegment, o.Segments()-1),
-		Freshness:  cmp.Or(o.Freshness, DefaultFreshness),
-	}
+	p.Data = o.segmentTemplate()
+	p.Name, p.Content = o.Name.Append(ndn.Number(ndn.TypeSegment, n)), p.buffer
 	return r.Offer(&p.Data)
+}
+
+// segmentTemplate is what all the segments have in common.
+func (o *Object) segmentTemplate() ndn.Data {
+	return ndn.Data{FinalBlock: ndn.Number(ndn.TypeSegment, o.Segments()-1), Freshness: cmp.Or(o.Freshness, DefaultFreshness)}
 }
 
 // Metadata returns the packet that gives the object as the current version of name.

@@ -108,6 +108,15 @@ func (s *Server) Answer(r *appconn.Request) error {
 	return nil
 }
 
+// AnswerRun is [appconn.Object.AnswerRun] for the files that are open.
+func (s *Server) AnswerRun(requests []*appconn.Request) int {
+	versioned, _ := requests[0].Name.Split()
+	if held := s.open.find(versioned); held != nil {
+		return held.AnswerRun(requests)
+	}
+	return 0
+}
+
 // answerSegment reports whether the file was closed before it could be read.
 func (s *Server) answerSegment(r *appconn.Request, held *source) (closed bool) {
 	err := held.Answer(r)
