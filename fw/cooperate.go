@@ -26,11 +26,12 @@ import (
 // Nack or a deadline, the Interest follows the route.
 
 // A detour or a spill is given up after patienceFactor times what it should take,
-// and at least minPatience. With no estimate it has blindPatience.
+// and at least minPatience. A detour with no estimate has longPatience. So has a
+// spill, whose losses are best left to the consumer, which slows down for them.
 const (
 	patienceFactor = 4
 	minPatience    = 200 * time.Millisecond
-	blindPatience  = time.Second
+	longPatience   = time.Second
 )
 
 // candidate is the face of a [cooperate.Option].
@@ -78,19 +79,48 @@ func (b *batch) sendCooperating(r *request, route *fib.Route, hops []*fib.Hop) *
 	switch why {
 	case cooperate.Detour:
 		to.face.Gauges().Detours.Add(1)
-		out.Detour, out.Role, out.Deadline = true, pit.Tentative, b.deadline(r, option)
+		out.Detour, out.Role, out.Deadline = true, pit.Tentative, b.deadline(r, option, minPatience)
 		return nil
 	case cooperate.Spill:
 		to.face.Gauges().Spills.Add(1)
-		out.Role, out.Deadline = pit.Tentative, b.deadline(r, option)
+		out.Role, out.Deadline = pit.Tentative, b.deadline(r, option, longPatience)
 	}
 	out.Hop = to.hop
 	return to.hop
 }
 
+// lostInQueue reports whether a consumer's first retransmission is best explained by
+// a full queue: the hop has one, and has answered later Interests.
+func (b *batch) lostInQueue(r *request, last *pit.OutRecord) bool {
+	if !r.retransmitted || len(r.entry.Out) > 1 || last.Repeated || last.Hop == nil {
+		return false
+	}
+	return last.Hop.AnsweredSince(last.Sent) && last.Measured.Queued(b.Now)
+}
+
+// resendCooperating sends an Interest that was lost in a queue as if it were new.
+// Otherwise a burst of losses would all go to one other hop, whatever its load and
+// cost, and overflow that one too.
+func (b *batch) resendCooperating(r *request, route *fib.Route, hops []*fib.Hop, lost *pit.OutRecord) {
+	lost.Measured.Congest(b.Now)
+	lost.Measured.Cancel()
+	lost.Deadline = 0
+	b.sendCooperating(r, route, hops)
+}
+
+// withoutFailing keeps the retransmissions of a busy path from hops that are failing,
+// if any other is left. Each would cost the consumer another, longer time-out.
+func (b *batch) withoutFailing(hops []*fib.Hop, last *pit.OutRecord) []*fib.Hop {
+	failing := func(hop *fib.Hop) bool { return hop.Failing(b.Now) }
+	if !last.Measured.Queued(b.Now) || !slices.ContainsFunc(hops, func(hop *fib.Hop) bool { return !failing(hop) }) {
+		return hops
+	}
+	return slices.DeleteFunc(hops, failing)
+}
+
 // deadline leaves half of the Interest's lifetime for the route.
-func (b *batch) deadline(r *request, o cooperate.Option) time.Duration {
-	patience := max(cmp.Or(patienceFactor*o.Expected, blindPatience), minPatience)
+func (b *batch) deadline(r *request, o cooperate.Option, least time.Duration) time.Duration {
+	patience := max(cmp.Or(patienceFactor*o.Expected, longPatience), least)
 	return b.Now + max(min(patience, r.interest.Lifetime/2), 1)
 }
 
@@ -140,7 +170,7 @@ func (b *batch) addOption(r *request, to *face.Face, hop *fib.Hop) {
 	default:
 		c.path = &gauges.Store
 	}
-	o.Expected, o.Full = c.path.Estimate(&gauges.Link, b.Now)
+	o.Estimate = c.path.Estimate(&gauges.Link, b.Now)
 	q.candidates, q.Options = append(q.candidates, c), append(q.Options, o)
 }
 

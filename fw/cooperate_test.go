@@ -76,7 +76,7 @@ func TestALostDetourIsFollowedByTheRouteAndItsNack(t *testing.T) {
 	withHolder(t, func(_ *rig, app, up, holder *peer) {
 		app.ask("/p/a")
 		holder.want("Interest /p/a")
-		time.Sleep(blindPatience + 10*time.Millisecond)
+		time.Sleep(longPatience + 10*time.Millisecond)
 		synctest.Wait()
 		up.nack(up.want("Interest /p/a"), lp.NoRoute)
 		app.want("Nack /p/a, " + lp.NoRoute.String())

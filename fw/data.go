@@ -32,6 +32,8 @@ type arrival struct {
 	data *ndn.Data
 	// believed lets it satisfy entries that did not ask its face.
 	believed bool
+	// marked says that it has a congestion mark.
+	marked bool
 
 	// asked means that an entry had asked its face, and passedOver that one was
 	// left pending because it had not.
@@ -50,7 +52,7 @@ func (b *batch) onData(in *face.Face, h *lp.Header, d *ndn.Data) {
 	}
 	b.downstreams = b.downstreams[:0]
 	admitted := b.f.cfg.Unsolicited.admits(in)
-	a := arrival{from: in, data: d, believed: admitted || in.Local()}
+	a := arrival{from: in, data: d, believed: admitted || in.Local(), marked: h.CongestionMark != 0}
 	b.satisfyAll(&a)
 	if a.asked && a.passedOver {
 		a.believed = true
@@ -146,6 +148,9 @@ func (b *batch) satisfy(a *arrival, s *pit.Shard, e *pit.Entry) {
 	if out != nil {
 		a.asked = true
 		out.Hop.Succeed(b.Now, b.Now-out.Sent, out.Repeated)
+		if a.marked {
+			out.Measured.Congest(b.Now)
+		}
 		out.Measured.Answer(b.Now, out.RoundTrip(b.Now), int64(len(a.data.Wire)))
 	}
 	if e.Satisfied {

@@ -58,8 +58,10 @@ func (b *batch) forward(r *request) {
 		if hop != nil && len(hops) > 1 {
 			b.probe(r, route, hops, hop)
 		}
+	case b.lostInQueue(r, last):
+		b.resendCooperating(r, route, hops, last)
 	default:
-		b.resend(r, hops, last)
+		b.resend(r, b.withoutFailing(hops, last), last)
 	}
 	if c.Walk && !r.walking && len(e.Out) > 0 {
 		b.probeSiblings(r)

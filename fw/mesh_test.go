@@ -2,7 +2,6 @@ package fw
 
 import (
 	"bytes"
-	"context"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -12,8 +11,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/tierfwd/tierfwd/cs"
-	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/fw/internal/face"
 	"github.com/tierfwd/tierfwd/fw/internal/transport"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
@@ -38,23 +35,13 @@ var meshSeeds = flag.Uint64("mesh-seeds", 1, "runs of the test with a changing n
 var meshLinks = [][2]int{{0, 1}, {1, 2}, {2, 3}, {3, 4}, {4, 5}, {5, 6}, {6, 7}, {7, 0}, {0, 4}, {1, 3}, {2, 6}, {5, 7}}
 
 type meshRouter struct {
-	*rig
-	plane *vipd.Runner
-	stop  func()
-	app   *peer
+	*planeRig
+	app *peer
 	// faces are by the router that they lead to.
 	faces map[int]*Face
 	// waiting holds the consumer's Interests, and how often each was refused.
 	waiting map[string]int
 }
-
-func (r *meshRouter) Holders(key uint64, dst []uint64) []uint64 {
-	return r.plane.Tables().Holders(key, dst)
-}
-func (r *meshRouter) Nearer(prefix, name ndn.Name, id uint64) bool {
-	return r.plane.Nearer(prefix, name, id)
-}
-func (r *meshRouter) CostRatio() float64 { return r.plane.Tables().CostRatio() }
 
 // meshArrival names one Interest as it reaches a router.
 type meshArrival struct {
@@ -77,37 +64,10 @@ type mesh struct {
 }
 
 func (m *mesh) start(i int) {
-	r := &meshRouter{faces: map[int]*Face{}, waiting: map[string]int{}}
 	settings := vipd.DefaultSettings()
 	settings.Slot, settings.SilentSlots = meshSlot, 10
-	r.plane = must(vipd.New(vipd.Config{
-		Settings: settings, Rules: vipd.Rules{SharedLinks: true, Cooperate: true},
-		NextHops: func(name ndn.Name, dst []uint64) []uint64 { return r.AppendCheapestFaces(dst, name) },
-		Routes: func(name ndn.Name, dst []vipd.Route) []vipd.Route {
-			for _, hop := range r.AppendNextHops(nil, name) {
-				dst = append(dst, vipd.Route(hop))
-			}
-			return dst
-		},
-		Send: func(id uint64, wire []byte) {
-			if to := r.Face(id); to != nil && rand.Float64() >= meshLostShare {
-				to.Send(wire)
-			}
-		},
-	}))
-	tier := cs.Tier{Tier: policy.Tier{Name: "dram", ReadRate: 1e9, Capacity: 32 << 10}}
-	store := must(cs.New(cs.Config{Tiers: []cs.Tier{tier}, Staging: 1, Policy: func(cache *policy.Cache) (policy.Policy, error) {
-		cache.Watch(func(key policy.Key, held bool) { r.plane.Hold(uint64(key), held) })
-		cfg := policy.DefaultConfig()
-		cfg.Name = "lru"
-		return policy.New(cfg, policy.Env{Cache: cache, Rand: rand.New(rand.NewPCG(1, 1))})
-	}}))
-	r.rig = newRig(m.t, Config{Store: store, Plane: r, Intercept: r.plane.Receive, InterceptPrefix: ndn.MustParseName(vipd.Prefix)})
-	m.t.Cleanup(func() { r.stop(); store.Close(context.Background()) })
-	r.useStrategy("vip")
-	ctx, cancel := context.WithCancel(m.t.Context())
-	r.app, r.stop = r.rig.app(), func() { cancel(); r.Close() }
-	go r.plane.Run(ctx)
+	r := &meshRouter{planeRig: newPlaneRig(m.t, settings, "lru", meshLostShare), faces: map[int]*Face{}, waiting: map[string]int{}}
+	r.app = r.rig.app()
 	m.routers[i] = r
 	for _, l := range meshLinks {
 		if slices.Contains(l[:], i) && m.routers[l[0]] != nil && m.routers[l[1]] != nil {

@@ -3,7 +3,12 @@
 // is full. The forwarder and the simulator share it.
 package cooperate
 
-import "time"
+import (
+	"slices"
+	"time"
+
+	"github.com/tierfwd/tierfwd/internal/estimate"
+)
 
 // Option is a face that a miss could take.
 type Option struct {
@@ -12,10 +17,7 @@ type Option struct {
 	Cost   uint64
 	// Holds says that the neighbour's summary has the object.
 	Holds bool
-	// Expected is how long the answer should take, or 0 if that is unknown. Full says
-	// that the answer would wait in a standing queue.
-	Expected time.Duration
-	Full     bool
+	estimate.Estimate
 }
 
 // Reason is why an option was chosen.
@@ -83,10 +85,13 @@ func (q *Question) Choose(nearer func(option int) bool) (option int, why Reason)
 // starts no detour, since the read may have been refused there already.
 func (q *Question) Continue(current int, nearer func(option int) bool) (option int, why Reason) {
 	option, why = q.route(nearer)
-	now, next := q.Options[current], q.Options[option]
+	now, next, delay := q.Options[current], q.Options[option], q.measure()
+	if now.Holds {
+		delay = expected
+	}
 	switch {
 	case !now.Holds && !q.cheapest(now) && (!q.affordable(now) || !nearer(current)):
-	case !now.Full && (q.cheapest(now) || next.Expected == 0), now.Expected <= next.Expected+max(next.Expected/4, jitter):
+	case !now.Full && (q.cheapest(now) || next.Expected == 0), delay(now) <= delay(next)+max(delay(next)/4, jitter):
 		return current, q.reasonFor(current)
 	}
 	return option, why
@@ -99,21 +104,35 @@ func (q *Question) route(nearer func(option int) bool) (option int, why Reason) 
 	if !allFull {
 		return option, Usual
 	}
+	delay := q.measure()
 	for i, o := range q.Options {
 		if q.cheapest(o) {
 			allFull = allFull && o.Full
-			if o.Expected < q.Options[option].Expected {
+			if delay(o) < delay(q.Options[option]) {
 				option, why = i, Balanced
 			}
 		}
 	}
 	for i, o := range q.Options {
-		if allFull && !q.cheapest(o) && q.affordable(o) && o.Expected < q.Options[option].Expected && nearer(i) {
+		if allFull && !q.cheapest(o) && q.affordable(o) && delay(o) < delay(q.Options[option]) && nearer(i) {
 			option, why = i, Spill
 		}
 	}
 	return option, why
 }
+
+// measure returns what hops are compared by. That is the whole time to an answer, so
+// a longer path is used only once the shorter one's queue makes up the difference.
+// A congested queue never may, and then only the waits are compared.
+func (q *Question) measure() func(Option) time.Duration {
+	if slices.ContainsFunc(q.Options, func(o Option) bool { return o.Routed && o.Congested }) {
+		return wait
+	}
+	return expected
+}
+
+func expected(o Option) time.Duration { return o.Expected }
+func wait(o Option) time.Duration     { return o.Wait }
 
 func (q *Question) cheapest(o Option) bool { return o.Routed && o.Cost <= q.Options[q.Usual].Cost }
 

@@ -3,13 +3,20 @@ package cooperate
 import (
 	"testing"
 	"time"
+
+	"github.com/tierfwd/tierfwd/internal/estimate"
 )
 
 func hop(cost uint64, ms time.Duration) Option {
-	return Option{Routed: true, Cost: cost, Expected: ms * time.Millisecond}
+	return Option{Routed: true, Cost: cost, Estimate: estimate.Estimate{Expected: ms * time.Millisecond}}
 }
 
-func beside(ms time.Duration) Option { return Option{Holds: true, Expected: ms * time.Millisecond} }
+func congested(o Option, waitMS time.Duration) Option {
+	o.Full, o.Congested, o.Wait = true, true, waitMS*time.Millisecond
+	return o
+}
+
+func beside(ms time.Duration) Option { return Option{Holds: true, Estimate: hop(0, ms).Estimate} }
 func full(o Option) Option           { o.Full = true; return o }
 func holding(o Option) Option        { o.Holds = true; return o }
 
@@ -25,7 +32,8 @@ func TestChoices(t *testing.T) {
 		"a full hop gives way to its equal":       {[]Option{full(hop(1, 50)), hop(1, 10), hop(2, 1)}, newRead, 1, Balanced},
 		"traffic spills once all are full":        {[]Option{full(hop(1, 50)), full(hop(1, 40)), hop(2, 10)}, newRead, 2, Spill},
 		"but not to a slower hop":                 {[]Option{full(hop(1, 50)), hop(2, 60)}, newRead, 0, Usual},
-		"nor past the cost ratio":                 {[]Option{full(hop(1, 50)), hop(3, 1)}, newRead, 0, Usual},
+		"unless the queue can grow no longer":     {[]Option{congested(hop(1, 50), 5), hop(2, 60)}, newRead, 1, Spill},
+		"never past the cost ratio":               {[]Option{full(hop(1, 50)), hop(3, 1)}, newRead, 0, Usual},
 		"the quickest holder wins":                {[]Option{hop(1, 50), beside(30), beside(20)}, newRead, 2, Detour},
 		"a holder wins a near tie":                {[]Option{hop(1, 1), beside(2)}, newRead, 1, Detour},
 		"a slow holder loses":                     {[]Option{hop(1, 10), beside(30)}, newRead, 0, Usual},

@@ -41,6 +41,8 @@ type Link struct {
 	// pending at some time since start.
 	queued atomic.Int64
 	idled  atomic.Bool
+	// revived is when the other end last came to life.
+	revived duration
 	// answers and bytes have come since start.
 	start, answers, bytes atomic.Int64
 	closing               sync.Mutex
@@ -57,6 +59,10 @@ func (l *Link) Capacity() float64 {
 	}
 	return l.measured.load()
 }
+
+// Revive notes that the other end has come to life, so that its silence until now
+// says nothing more.
+func (l *Link) Revive(now time.Duration) { l.revived.store(now) }
 
 // Pending counts the requests that have been sent and have not ended.
 func (l *Link) Pending() int { return int(l.pending.Load()) }

@@ -39,7 +39,8 @@ type Path struct {
 	// sampled is the time of the latest sample. waiting is that of the first
 	// request since the latest answer, or 0.
 	sampled, waiting duration
-	queuedUntil      duration
+	// A queue, and a mark or a loss, are remembered until these times.
+	queuedUntil, congestedUntil duration
 
 	mu sync.Mutex
 	// quickest is the least round-trip time from since on.
@@ -57,7 +58,7 @@ type Request struct {
 
 // Send notes a request.
 func (p *Path) Send(l *Link, now time.Duration) Request {
-	if waiting := p.waiting.load(); waiting == 0 || now-waiting > lifetime {
+	if _, counts := p.silence(l, now); !counts {
 		p.waiting.store(now)
 	}
 	return Request{l, p, l.pending.Add(1) - 1}
@@ -86,12 +87,25 @@ func (r *Request) Refuse(now, cost time.Duration) {
 	r.Cancel()
 }
 
-// Expected is the estimate of the request's path, or 0 once it has ended.
-func (r *Request) Expected(now time.Duration) (expected time.Duration) {
+// Congest notes that a queue on the request's path has marked or dropped the answer.
+func (r *Request) Congest(now time.Duration) {
 	if r.link != nil {
-		expected, _ = r.path.Estimate(r.link, now)
+		r.path.congestedUntil.store(now + lifetime)
+		r.link.queued.Store(int64(now))
 	}
-	return expected
+}
+
+// Queued reports whether the request's path has lately had a queue.
+func (r *Request) Queued(now time.Duration) bool {
+	return r.link != nil && now < max(r.path.queuedUntil.load(), r.path.congestedUntil.load())
+}
+
+// Expected is the estimate of the request's path, or 0 once it has ended.
+func (r *Request) Expected(now time.Duration) time.Duration {
+	if r.link == nil {
+		return 0
+	}
+	return r.path.Estimate(r.link, now).Expected
 }
 
 // Cancel ends a request that was not answered over its link.
@@ -137,6 +151,12 @@ func (p *Path) measured(now time.Duration) bool {
 	return p.floor.load() > 0 && now-p.sampled.load() <= lifetime
 }
 
+// silence is the time for which requests have gone without any answer.
+func (p *Path) silence(l *Link, now time.Duration) (length time.Duration, counts bool) {
+	since := p.waiting.load()
+	return now - since, since != 0 && since >= l.revived.load() && now-since <= lifetime
+}
+
 // project corrects the usual time for the requests that are pending now. Where the
 // queue is further on, or the link has not been measured, the link's capacity
 // explains too little: the wait is then taken to be in proportion to our requests.
@@ -151,16 +171,29 @@ func (p *Path) project(l *Link, floor time.Duration) time.Duration {
 	return max(byCapacity, inProportion)
 }
 
-// Estimate returns the time that a request sent now should take, or 0 if nothing
-// is known. A path that has stopped answering is at least as slow as its silence
-// is long. It is full if a queue has stood on it lately, and the request would wait.
-func (p *Path) Estimate(l *Link, now time.Duration) (expected time.Duration, full bool) {
+// Estimate is what a request sent now would meet.
+type Estimate struct {
+	// Expected is how long the answer should take, or 0 if nothing is known. Wait is
+	// the part of that spent in queues.
+	Expected, Wait time.Duration
+	// Full says that a queue has stood on the path lately, and the answer would wait.
+	Full bool
+	// Congested says that a queue has lately marked or dropped an answer, and so
+	// cannot grow much longer.
+	Congested bool
+}
+
+// Estimate takes a path that has stopped answering to be at least as slow as its
+// silence is long.
+func (p *Path) Estimate(l *Link, now time.Duration) (e Estimate) {
 	floor := p.floor.load()
 	if p.measured(now) {
-		expected = max(p.project(l, floor), l.backlog(1), floor)
+		e.Expected = max(p.project(l, floor), l.backlog(1), floor)
 	}
-	if waiting := p.waiting.load(); waiting != 0 && now-waiting <= lifetime {
-		expected = max(expected, now-waiting)
+	if silence, counts := p.silence(l, now); counts {
+		e.Expected = max(e.Expected, silence)
 	}
-	return expected, now < p.queuedUntil.load() && queued(expected, floor)
+	e.Wait, e.Congested = max(e.Expected-floor, 0), now < p.congestedUntil.load()
+	e.Full = now < p.queuedUntil.load() && queued(e.Expected, floor) || e.Congested && e.Wait > minQueue
+	return e
 }

@@ -40,19 +40,23 @@ func TestAnEstimateFollowsWhatIsPending(t *testing.T) {
 	var l Link
 	var p Path
 	now := fill(&l, &p, 100, 2000)
-	if expected, full := p.Estimate(&l, now); expected > 12*ms || full {
-		t.Errorf("drained: %v, full %v", expected, full)
+	if e := p.Estimate(&l, now); e.Expected > 12*ms || e.Full {
+		t.Errorf("drained: %+v", e)
 	}
 	for range 50 {
 		p.Send(&l, now)
 	}
-	if expected, full := p.Estimate(&l, now); expected < 45*ms || expected > 65*ms || !full {
-		t.Errorf("with 50 pending: %v, full %v", expected, full)
+	if e := p.Estimate(&l, now); e.Expected < 45*ms || e.Expected > 65*ms || e.Wait != e.Expected-10*ms || !e.Full {
+		t.Errorf("with 50 pending: %+v", e)
 	}
-	if expected, _ := p.Estimate(&l, now+time.Second); expected < time.Second {
-		t.Errorf("after a second of silence: %v", expected)
+	if e := p.Estimate(&l, now+time.Second); e.Expected < time.Second {
+		t.Errorf("after a second of silence: %+v", e)
 	}
-	if expected, _ := p.Estimate(&l, now+2*lifetime); expected != 0 {
-		t.Errorf("long after: %v", expected)
+	l.Revive(now + time.Second)
+	if e := p.Estimate(&l, now+time.Second); e.Expected > 65*ms {
+		t.Errorf("once the neighbour is back: %+v", e)
+	}
+	if e := p.Estimate(&l, now+2*lifetime); e.Expected != 0 {
+		t.Errorf("long after: %+v", e)
 	}
 }

@@ -18,7 +18,11 @@ const SilentProbeInterval = 2 * time.Second
 // avoid one that has gone silent.
 func (face *Face) SetLiveness(exchangesVIPs, silent bool) {
 	face.vip.Store(exchangesVIPs)
-	face.probed.Store(int64(time.Since(face.table.cfg.Started)))
+	now := time.Since(face.table.cfg.Started)
+	face.probed.Store(int64(now))
+	if exchangesVIPs {
+		face.Gauges().Link.Revive(now)
+	}
 	face.setSilent(silent)
 }
 

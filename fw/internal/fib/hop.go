@@ -81,10 +81,13 @@ func (h *Hop) MissDeadline(now, sent time.Duration) {
 // the hop has answered nothing since: a full queue drops packets in bursts, and the
 // hop would otherwise be left idle just when it is needed most.
 func (h *Hop) Lose(now, sent time.Duration) {
-	if h != nil && time.Duration(h.measured.Load()) <= sent {
+	if h != nil && !h.AnsweredSince(sent) {
 		h.Fail(now)
 	}
 }
+
+// AnsweredSince reports whether the hop has been measured after a time.
+func (h *Hop) AnsweredSince(t time.Duration) bool { return time.Duration(h.measured.Load()) > t }
 
 // Fail notes a time-out or a Nack.
 func (h *Hop) Fail(now time.Duration) {

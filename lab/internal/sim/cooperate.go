@@ -47,7 +47,7 @@ func (s *simulation) cooperate(r *request) (storeOnly bool) {
 	for i, port := range s.choices {
 		g := n.ports[port].gauges
 		o := cooperate.Option{Routed: i < routed, Holds: slices.Contains(s.holders, uint64(port))}
-		o.Expected, o.Full = g.path(r.origin, o.Holds).Estimate(&g.link, s.now)
+		o.Estimate = g.path(r.origin, o.Holds).Estimate(&g.link, s.now)
 		q.Options = append(q.Options, o)
 	}
 	chosen, why := q.Choose(func(int) bool { return false }) // A scenario's routes are all among the cheapest.
