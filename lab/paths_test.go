@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/fwdtest"
-	"github.com/tierfwd/tierfwd/lab/internal/link"
+	"github.com/tierfwd/tierfwd/internal/link"
 	"github.com/tierfwd/tierfwd/router/config"
 	"github.com/tierfwd/tierfwd/test/routertest"
 )
