@@ -28,8 +28,11 @@ type node struct {
 	policy    policy.Policy
 	diverter  policy.Diverter
 	usesNames bool
-	cache     *policy.Cache
-	tiers     []tier
+	// dropsTrails marks a policy that does not declare them, and droppedTrail one
+	// that has returned one all the same.
+	dropsTrails, droppedTrail bool
+	cache                     *policy.Cache
+	tiers                     []tier
 
 	// plane is nil unless the node exchanges VIPs.
 	plane      *vipd.Plane
@@ -112,6 +115,7 @@ func (s *simulation) buildPolicy(n *node) (err error) {
 		return err
 	}
 	n.usesNames = n.Policy.UsesNames() || len(env.Types) > 0
+	n.dropsTrails = !policy.UsesTrails(n.policy)
 	n.diverter, _ = n.policy.(policy.Diverter)
 	return nil
 }

@@ -74,6 +74,8 @@ func (s *simulation) warnings() []string {
 		"tinylfu may differ between runs with the same seed: ristretto samples its victims at random")
 	warnIf(anyNode(func(n node) bool { return n.plane != nil && n.plane.Totals().Refused > 0 }),
 		"the virtual plane ran out of room for objects; raise vipd.max_objects")
+	warnIf(anyNode(func(n node) bool { return n.droppedTrail }),
+		"the policy's trails were dropped, as a real router drops them; give it a method UsesTrails() bool that returns true")
 	warnIf(s.tally.caches == 0 && s.Scenario.Policy.Name != "none", "no node has a cache; add tiers to the scenario")
 	warnIf(anyNode(func(n node) bool { return n.traits.Walk }) && !anyNode(func(n node) bool { return len(n.siblings) > 0 }),
 		"no node has a sibling to search; use the domains topology, or set walk.domain")

@@ -41,11 +41,11 @@ func (s *simulation) lookUp(r *request) (readAt time.Duration, hit bool) {
 			s.countHit(r, &n.tiers[held])
 		}
 	}
-	asked := policy.Request{Key: key, Tier: held, FromNeighbor: relayed, Walk: r.walk != nil, Trail: r.trail}
+	asked := policy.Request{Key: key, Tier: held, FromNeighbor: relayed, Walk: r.walk != nil, Trail: n.incoming(r.trail)}
 	if n.usesNames {
 		asked.Name = s.nameOf(r)
 	}
-	r.trail = n.policy.Request(s.now, asked)
+	r.trail = n.outgoing(n.policy.Request(s.now, asked))
 	s.settle(n, read)
 	return readAt, hit
 }
@@ -76,9 +76,22 @@ func (s *simulation) offer(r *request) policy.Trail {
 	if _, held := n.cache.Find(r.object.Key); held != policy.Nowhere {
 		return policy.Trail{}
 	}
-	trail := n.policy.Offer(s.now, policy.Arrival{Object: r.object, Trail: r.trail, Asked: r.asked, LinkCost: r.up.link.Cost})
+	trail := n.policy.Offer(s.now, policy.Arrival{Object: r.object, Trail: n.incoming(r.trail), Asked: r.asked, LinkCost: r.up.link.Cost})
 	s.settle(n, 0)
-	return trail
+	return n.outgoing(trail)
+}
+
+// incoming and outgoing drop the trails that a real router would.
+func (n *node) incoming(t policy.Trail) policy.Trail {
+	if n.dropsTrails {
+		return policy.Trail{}
+	}
+	return t
+}
+
+func (n *node) outgoing(t policy.Trail) policy.Trail {
+	n.droppedTrail = n.droppedTrail || n.dropsTrails && t != policy.Trail{}
+	return n.incoming(t)
 }
 
 // settle queues the device work of the policy's latest moves. An object counts
