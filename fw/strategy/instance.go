@@ -61,6 +61,9 @@ const namePrefix = "\x08\x09localhost\x08\x03nfd\x08\x08strategy"
 // It returns the full name.
 func ParseName(text string) (ndn.Name, error) {
 	name, err := ndn.ParseName(text)
+	if err != nil && strings.Contains(text, "=") {
+		return nil, fmt.Errorf("%w in %.80q: a parameter reads key~value, not key=value", ErrParameters, text)
+	}
 	if err != nil || name.HasPrefix(ndn.Name(namePrefix)) {
 		return name, err
 	}

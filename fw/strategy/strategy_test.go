@@ -1,6 +1,9 @@
 package strategy
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 func TestNextHopChoice(t *testing.T) {
 	for _, c := range []struct {
@@ -24,5 +27,14 @@ func TestNextHopChoice(t *testing.T) {
 				t.Errorf("%v allocations", n)
 			}
 		})
+	}
+}
+
+func TestAParameterWithAnEqualsSignIsToldTheForm(t *testing.T) {
+	if _, err := ParseName("asf/max-timeouts=3"); err == nil || !strings.Contains(err.Error(), "key~value") {
+		t.Errorf("got %v", err)
+	}
+	if _, err := ParseName("best-route/v=5"); err != nil {
+		t.Error(err)
 	}
 }
