@@ -21,6 +21,8 @@ type Results struct {
 	Records []traffic.Record
 	// LinkLateness is how long after their time the emulator delivered packets.
 	LinkLateness time.Duration
+	// LongestRestart is the most real time that a router took to come back.
+	LongestRestart time.Duration
 }
 
 // A Span is an interval of the scenario's seconds.
@@ -169,12 +171,29 @@ func (r *Results) measures(span Span, tally traffic.Tally) report.Measures {
 		caches += float64(min(len(node.Store), 1))
 	}
 	m.HitRatio = min(hits/max(m.Requests, 1), 1)
+	if hits > 0 {
+		m.ByteHitRatio = r.byteHitRatio(span, tally, m.Aggregated)
+	}
 	m.Occupancy, m.ObjectsHeld = held/max(capacity, 1), m.ObjectsHeld/max(caches, 1)
 	used := slices.DeleteFunc(r.linkLoads(span), func(load float64) bool { return load == 0 })
 	for _, load := range used {
 		m.LinkLoad += load / float64(len(used))
 	}
 	return m
+}
+
+// byteHitRatio is the share of the bytes that neither came from an origin nor waited
+// on another request. It is 0 for records that do not count what origins sent.
+func (r *Results) byteHitRatio(span Span, tally traffic.Tally, aggregated float64) float64 {
+	var objects, bytes float64
+	for n := range r.Records {
+		objects += r.Sum(n, span, func(s *traffic.Sample) float64 { return s.Served })
+		bytes += r.Sum(n, span, func(s *traffic.Sample) float64 { return s.ServedBytes })
+	}
+	if objects > 0 && bytes == 0 {
+		return 0
+	}
+	return max(1-bytes/float64(max(tally.Bytes, 1))-aggregated, 0)
 }
 
 // linkLoads leaves out VIP messages, as the simulator does.
@@ -239,6 +258,10 @@ func (r *Results) warnings(run *report.Run) (warnings []string) {
 			late.Round(100*time.Microsecond)))
 	case r.Scale.Time > 1 && matters(wakeUp):
 		warnings = append(warnings, fmt.Sprintf("at a time scale of %g the host's own latency is a large part of each delay; lower lab.time_scale to measure delays", r.Scale.Time))
+	}
+	if took, assumed := r.Scale.Scenario(r.LongestRestart), r.Scale.Setup().Scenario.Sim.Restart; took > 3*assumed {
+		warnings = append(warnings, fmt.Sprintf("a restart took %v of the scenario's time, where the simulator allows %v; set sim.restart to compare the two",
+			took.Round(10*time.Millisecond), assumed))
 	}
 	if failure != "" {
 		warnings = append(warnings, fmt.Sprintf("%.0f requests failed, such as at %s", run.Failed, failure))

@@ -37,7 +37,7 @@ lab: {time_scale: 2}`))
 	}
 	return &Results{Scale: traffic.NewScale(setup), Records: []traffic.Record{
 		{Outcome: traffic.Outcome{Measured: half, Steps: []traffic.Tally{half, half}}, Samples: []traffic.Sample{sample(4, 4), sample(10, 6)}},
-		{Samples: []traffic.Sample{{At: 10, Served: 12}}},
+		{Samples: []traffic.Sample{{At: 10, Served: 12, ServedBytes: 18_000}}},
 	}}
 }
 
@@ -48,7 +48,8 @@ func TestMeasuresLeaveOutTheWarmUp(t *testing.T) {
 		"requests": {run.Requests, 10}, "delay": {run.MeanDelay, 0.5}, "hit ratio": {run.HitRatio, 0.4}, "disk hits": {run.Tiers[1].Hits, 3},
 		"penalty": {run.Penalty, 10}, "disk writes": {run.DiskWrites, 5}, "hops": {run.MeanHops, 0.6}, "transport": {run.TransportCost, 18},
 		"link load": {run.LinkLoad, 1200}, "publisher": {run.PublisherLoad, 1.2}, "occupancy": {run.Occupancy, 0.5},
-		"VIP share": {r.VIPShare(), 0.005}, "first step": {run.Timeline[0].HitRatio, 0.4}, "warnings": {float64(len(run.Warnings)), 0},
+		"byte hit ratio": {run.ByteHitRatio, 0.1},
+		"VIP share":      {r.VIPShare(), 0.005}, "first step": {run.Timeline[0].HitRatio, 0.4}, "warnings": {float64(len(run.Warnings)), 0},
 	} {
 		if math.Abs(pair[0]-pair[1]) > 1e-9 {
 			t.Errorf("%s: %v, want %v", what, pair[0], pair[1])
@@ -60,6 +61,7 @@ func TestWarnings(t *testing.T) {
 	for want, spoil := range map[string]func(*Results){
 		"could not keep up: packets were 49ms": func(r *Results) { r.Records[0].Late = time.Second },
 		"could not keep up: packets were 40ms": func(r *Results) { r.LinkLateness = 40 * time.Millisecond },
+		"a restart took 2s":                    func(r *Results) { r.LongestRestart = time.Second },
 		"the host's own latency":               func(r *Results) { r.Scale.Time = 1000 },
 		"1 requests failed, such as at a: why": func(r *Results) { r.Records[0].Measured.Failed, r.Records[0].FirstFailure = 1, "why" },
 	} {

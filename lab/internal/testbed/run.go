@@ -36,6 +36,8 @@ type run struct {
 	shapes  []scenario.Link // each link's present settings
 	routers []*router
 	agents  []*traffic.Agent
+
+	longestRestart time.Duration
 }
 
 func (r *run) execute(ctx context.Context, progress func(float64, traffic.Tally)) (*results.Results, error) {
@@ -189,12 +191,10 @@ func (r *run) apply(ctx context.Context, change scenario.Change) (err error) {
 	case scenario.Kill, scenario.Restart:
 		node := r.routers[change.Node]
 		node.agent.Sample(ctx)
+		node.agent.Hold(true)
 		node.kill()
 		if change.Action == scenario.Restart {
-			// Traffic goes round the node until it is ready.
-			if err = r.reroute(ctx); err == nil {
-				err = node.start(ctx)
-			}
+			return r.restart(ctx, node)
 		}
 	case scenario.Fail, scenario.Restore:
 		r.failed[change.Link] = change.Action == scenario.Fail
@@ -206,6 +206,19 @@ func (r *run) apply(ctx context.Context, change scenario.Change) (err error) {
 		return err
 	}
 	return r.reroute(ctx)
+}
+
+// restart sends traffic round a node until it is ready.
+func (r *run) restart(ctx context.Context, node *router) error {
+	began := time.Now()
+	for _, step := range []func(context.Context) error{r.reroute, node.start, r.reroute} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	node.agent.Hold(false)
+	r.longestRestart = max(r.longestRestart, time.Since(began))
+	return nil
 }
 
 // reroute acts as a routing protocol that converges at once.
@@ -226,7 +239,7 @@ func (r *run) reroute(ctx context.Context) error {
 }
 
 func (r *run) collect() *results.Results {
-	all := &results.Results{Scale: r.scale}
+	all := &results.Results{Scale: r.scale, LongestRestart: r.longestRestart}
 	for _, agent := range r.agents {
 		all.Records = append(all.Records, agent.Record())
 	}

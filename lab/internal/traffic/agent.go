@@ -35,7 +35,6 @@ type Agent struct {
 	origin  nfd.Origin
 	start   time.Time
 	last    status.Snapshot
-	served  int64
 	samples []Sample
 }
 
@@ -106,8 +105,7 @@ func (a *Agent) Sample(ctx context.Context) {
 	if err == nil && (now.Started.After(a.last.Started) || now.Uptime >= a.last.Uptime) {
 		sample, a.last = difference(&a.last, &now), now
 	}
-	served := a.producer.served.Load()
-	sample.Served, a.served = float64(served-a.served), served
+	sample.Served, sample.ServedBytes = float64(a.producer.served.Swap(0)), float64(a.producer.servedBytes.Swap(0))
 	if a.start.IsZero() {
 		return
 	}
@@ -119,6 +117,10 @@ func (a *Agent) Sample(ctx context.Context) {
 	sample.At = a.scale.Scenario(time.Since(a.start)).Seconds()
 	a.samples = append(a.samples, sample)
 }
+
+// Hold has the node's requests wait as if its router were down, or lets them go
+// on. A router that starts takes Interests before its links carry anything.
+func (a *Agent) Hold(held bool) { a.consumer.held.Store(held) }
 
 // Close ends the agent's connections.
 func (a *Agent) Close() {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/bits"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/internal/appconn"
@@ -30,6 +31,8 @@ type consumer struct {
 	socket  string
 	options appconn.FetchOptions
 
+	// held keeps requests from a router that is not yet on its links.
+	held    atomic.Bool
 	dialing sync.Mutex
 	conns   [64]*appconn.Conn
 
@@ -176,6 +179,9 @@ func (c *consumer) patientOptions() appconn.FetchOptions {
 func (c *consumer) conn(ctx context.Context, lane int) (conn *appconn.Conn, err error) {
 	c.dialing.Lock()
 	defer c.dialing.Unlock()
+	if c.held.Load() {
+		return nil, appconn.ErrDisconnected
+	}
 	if c.conns[lane] == nil || c.conns[lane].Err() != nil {
 		c.conns[lane], err = appconn.Dial(ctx, c.socket)
 	}

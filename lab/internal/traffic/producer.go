@@ -14,6 +14,7 @@ import (
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/lab/internal/scenario"
+	"github.com/tierfwd/tierfwd/ndn"
 )
 
 // A producer is the origin of one node's objects.
@@ -22,8 +23,9 @@ type producer struct {
 	node  int
 	// files is the folder that holds the objects, or "" to compute them.
 	files string
-	// served counts the objects asked for, by their first segments.
-	served atomic.Int64
+	// served counts the objects asked for, by their first segments, and servedBytes
+	// the content of all segments.
+	served, servedBytes atomic.Int64
 }
 
 // publish writes the node's objects as files in dir, and serves those.
@@ -90,8 +92,12 @@ func (p *producer) answer(r *appconn.Request, object int, packets Packets) {
 		defer file.Close()
 		o.Content = file
 	}
-	if segment := r.Name.At(-1).Value; len(segment) == 1 && segment[0] == 0 {
-		p.served.Add(1)
+	if segment, ok := r.Name.At(-1).Number(ndn.TypeSegment); ok && segment < uint64(packets.Count) {
+		size := int64(o.SegmentSize)
+		p.servedBytes.Add(min(size, packets.Content-int64(segment)*size))
+		if segment == 0 {
+			p.served.Add(1)
+		}
 	}
 	r.NoCache = true // as in the simulator, an origin does not cache its own objects
 	_ = o.Answer(r)

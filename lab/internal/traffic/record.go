@@ -25,8 +25,9 @@ type Record struct {
 type Sample struct {
 	// At is in the scenario's seconds.
 	At float64 `json:"at_s"`
-	// Served counts the objects asked of the node's producer.
-	Served float64 `json:"served"`
+	// Served counts the objects asked of the node's producer, and ServedBytes their content.
+	Served      float64 `json:"served"`
+	ServedBytes float64 `json:"served_bytes"`
 	// Aggregated counts the Interests that waited on another.
 	Aggregated float64 `json:"aggregated"`
 	Penalty    float64 `json:"penalty"`

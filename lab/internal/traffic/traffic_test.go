@@ -6,6 +6,7 @@ import (
 	"math"
 	"net"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -33,12 +34,22 @@ func newScale(t *testing.T, settings string) Scale {
 
 // playAgainst plays the workload against a forwarder whose faces all go to handler.
 func playAgainst(t *testing.T, scale Scale, handler func(face int, r *appconn.Request)) (Outcome, error) {
-	socket := filepath.Join(fwdtest.TempDir(t), "s")
+	return playWith(NewAgent(scale, 0, listen(t, handler)))
+}
+
+func playWith(a *Agent) (Outcome, error) {
+	defer a.Close()
+	err := play(context.Background(), a.scale, []*consumer{a.consumer, nil}, time.Now())
+	return a.consumer.outcome, err
+}
+
+func listen(t *testing.T, handler func(face int, r *appconn.Request)) (socket string) {
+	socket = filepath.Join(fwdtest.TempDir(t), "s")
 	listener, err := net.Listen("unix", socket)
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer listener.Close()
+	t.Cleanup(func() { listener.Close() })
 	go func() {
 		for face := 0; ; face++ {
 			stream, err := listener.Accept()
@@ -48,10 +59,21 @@ func playAgainst(t *testing.T, scale Scale, handler func(face int, r *appconn.Re
 			appconn.NewConn(stream).Serve(nil, func(r *appconn.Request) { handler(face, r) })
 		}
 	}()
-	c := newConsumer(scale, socket)
-	defer c.close()
-	err = play(context.Background(), scale, []*consumer{c, nil}, time.Now())
-	return c.outcome, err
+	return socket
+}
+
+func TestHeldRequestsDoNotReachTheRouter(t *testing.T) {
+	scale := newScale(t, "workload: {objects: 1, size: 100B, rate: 100, duration: 100ms}\nlab: {timeout: 50ms}")
+	a := NewAgent(scale, 0, listen(t, func(_ int, r *appconn.Request) { t.Errorf("%s was asked for", r.Name) }))
+	a.Hold(true)
+	if outcome, err := playWith(a); err != nil || !strings.Contains(outcome.FirstFailure, "its router is down") {
+		t.Errorf("got %q, %v", outcome.FirstFailure, err)
+	}
+	a.Hold(false)
+	if _, err := a.consumer.conn(t.Context(), 0); err != nil {
+		t.Error(err)
+	}
+	a.Close()
 }
 
 func TestWrongBytesEndTheRun(t *testing.T) {
