@@ -147,7 +147,15 @@ func (t Table) stackTiers(c *chart) {
 func (t Table) followTime(c *chart, y metric, colors []string) {
 	first := t.Rows[0]
 	unit := c.timeAxis(first.Interval * time.Duration(len(first.Timeline)))
-	for _, row := range t.Rows {
+	rows := t.Rows
+	differs := func(r Row) bool {
+		return !slices.EqualFunc(r.Timeline, first.Timeline, func(a, b Measures) bool { return a.Requests == b.Requests })
+	}
+	if y.key == "requests" && !slices.ContainsFunc(rows, differs) { // One curve would hide the others.
+		first.Policy, first.Point = "", nil
+		rows, colors, c.byPolicy = []Row{first}, []string{""}, false
+	}
+	for _, row := range rows {
 		for i, step := range row.Timeline {
 			if y.definedIn(step) {
 				at := (float64(i) + 0.5) * float64(row.Interval) / unit

@@ -106,3 +106,15 @@ func TestFiguresOfTheWorkload(t *testing.T) {
 		}
 	}
 }
+
+func TestEqualRequestsAreOneCurve(t *testing.T) {
+	for requests, want := range map[float64]int{4: 1, 5: 2} {
+		table := Table{Rows: []Row{
+			{Policy: "a", Timeline: []Measures{{Requests: 4}}, TimelineCI: []Measures{{}}, Interval: time.Second},
+			{Policy: "b", Timeline: []Measures{{Requests: requests}}, TimelineCI: []Measures{{}}, Interval: time.Second},
+		}}
+		if got := table.chart(scenario.Figure{Y: "requests", X: overTime}, []string{"a", "b"}).curves; len(got) != want {
+			t.Errorf("4 and %v requests: got %+v", requests, got)
+		}
+	}
+}

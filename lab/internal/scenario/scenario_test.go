@@ -175,3 +175,19 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestTheDefaultIntervalIsARoundFiftieth(t *testing.T) {
+	for duration, want := range map[string]time.Duration{"1m": 1200 * time.Millisecond, "761.170000001s": 15300 * time.Millisecond, "21d": 36288 * time.Second, "1ns": 1} {
+		s, err := Parse("test", []byte("version: 1\ntopology: {edges: [a b]}\nworkload: {rate: 0.01, duration: "+duration+"}"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		u, err := s.Setup(1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := u.Interval(); got != want {
+			t.Errorf("%s: got %v, want %v", duration, got, want)
+		}
+	}
+}

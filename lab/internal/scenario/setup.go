@@ -115,7 +115,12 @@ func (u *Setup) Interval() time.Duration {
 	if u.Scenario.Interval > 0 {
 		return u.Scenario.Interval
 	}
-	return u.Workload.Duration()/50 + 1
+	// Rounding up to a whole unit, of at most 1% of the step, keeps the times in files short.
+	step, unit := max((u.Workload.Duration()+49)/50, 1), time.Nanosecond
+	for unit < time.Second && unit*1000 <= step {
+		unit *= 10
+	}
+	return (step + unit - 1) / unit * unit
 }
 
 // Origin returns the node that produces an object.

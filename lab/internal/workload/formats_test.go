@@ -153,3 +153,15 @@ func TestPackedVideosGetAllTheirRequests(t *testing.T) {
 		}
 	}
 }
+
+func TestTitlesAndTotalsAreNamedAsTheCause(t *testing.T) {
+	for text, want := range map[string]string{"Report,,\ntime,url,size\n1,/a,5\n": "any title", "time,url,size\n1,/a,5\nTotal,,5\n": "is a total"} {
+		if _, err := traceOf(t, text, Trace{}).New(twoConsumers(1)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v", text, err)
+		}
+		mended := strings.NewReplacer("Report", "# Report", "Total", "# Total").Replace(text)
+		if _, got := replay(t, traceOf(t, mended, Trace{}), twoConsumers(1)); len(got) != 1 {
+			t.Errorf("%q: got %v", mended, got)
+		}
+	}
+}

@@ -106,6 +106,8 @@ func (t *table) chooseColumns(names []string) (err error) {
 		case len(likely) == 1:
 			object = likely[0]
 			t.notes.Add(fmt.Sprintf("the column %q is read as the object; workload.trace.object says otherwise", object))
+		case 2*len(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "" })) <= len(names):
+			return errors.New(`half or more of the first row is empty; start any title above the header with "# "`)
 		default:
 			return fmt.Errorf("has %d columns (%.80s); choose one with workload.trace.object", len(names), strings.Join(names, ", "))
 		}

@@ -72,7 +72,7 @@ func (t *table) record(fields []string) (rec record, err error) {
 			cells[i] = fields[column]
 		}
 		if column >= 0 && cells[i] == "" && i != sizeColumn {
-			return rec, fmt.Errorf("column %d is empty or missing", column+1)
+			return rec, fmt.Errorf(`column %d is empty or missing; if the row is a total or holds units, start it with "# "`, column+1)
 		}
 		if err := textfile.CheckCell(cells[i]); err != nil {
 			return rec, err
