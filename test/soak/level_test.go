@@ -66,9 +66,16 @@ func scrape(address string) (s sample, _ error) {
 	return s, nil
 }
 
-// checkLevel compares the medians of the second and the last quarter. The stores fill
-// during the first.
+// warmUp is how many samples it takes for the stores and the plane's windows to fill.
+const warmUp = 100
+
+// checkLevel compares the median of the last quarter with that of the second or, if
+// the first was too short to warm up, the third.
 func checkLevel(t *testing.T, samples []sample) {
+	base := 1
+	if len(samples)/4 < warmUp {
+		base = 2
+	}
 	for i, g := range gauges {
 		var medians [4]float64
 		for q := range medians {
@@ -80,7 +87,7 @@ func checkLevel(t *testing.T, samples []sample) {
 			medians[q] = values[len(values)/2]
 		}
 		t.Logf("edge's %s by quarter: %.0f", g.metric, medians)
-		if medians[3] > medians[1]*(1+g.share)+g.amount {
+		if medians[3] > medians[base]*(1+g.share)+g.amount {
 			t.Errorf("%s is not level", g.metric)
 		}
 	}

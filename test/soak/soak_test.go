@@ -45,7 +45,7 @@ func startNetwork(t *testing.T) (edge, core *node) {
 	toEdge, toCore := "udp://"+edge.cfg.Faces.UDP.Listen, "udp://"+core.cfg.Faces.UDP.Listen
 	edge.cfg.Neighbors, core.cfg.Neighbors = []config.Neighbor{{URI: toCore}}, []config.Neighbor{{URI: toEdge}}
 	edge.cfg.Routes = []config.Route{{Prefix: "/core", Via: toCore}}
-	core.cfg.Policy.Name = "lru"
+	core.cfg.Policy.Name, edge.cfg.HTTP.Pprof = "lru", true
 	for _, n := range []*node{edge, core} {
 		n.cfg.Store.DRAM.Size, n.cfg.Store.Disks[0].Size = 8*units.MiB, 48*units.MiB
 		n.Process = routertest.Spawn(t, n.cfg)
@@ -58,6 +58,7 @@ func TestSoak(t *testing.T) {
 		t.Fatalf("a soak needs at least %v", shortest)
 	}
 	edge, core := startNetwork(t)
+	t.Logf("edge has its metrics and profiles at http://%s", edge.HTTP)
 	w := &world{t: t}
 	w.produce(edge.Dial(t), edgePrefix)
 	w.produce(core.Dial(t), corePrefix)

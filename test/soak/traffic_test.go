@@ -176,6 +176,7 @@ func (w *world) read(prefix ndn.Name) func(context.Context, *appconn.Conn, *rand
 		default:
 			w.fetch(ctx, conn, small, small.object(prefix, small.popular(rng)), n < 30, 0)
 		}
+		time.Sleep(4 * time.Millisecond) // the load then depends little on what else the machine does
 	}
 }
 
