@@ -68,6 +68,10 @@ func TestCheckHostRefusesWhatStartRefuses(t *testing.T) {
 	if err := os.WriteFile(letter, []byte("Dear all,\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
+	brokenLink := filepath.Join(fwdtest.TempDir(t), "broken-link")
+	if err := os.Symlink("unmounted", brokenLink); err != nil {
+		t.Fatal(err)
+	}
 	running := routertest.Config(t)
 	r := routertest.Start(t, running)
 	running.Faces.UDP.Listen, running.Faces.TCP.Listen = r.UDP, r.TCP
@@ -81,6 +85,7 @@ func TestCheckHostRefusesWhatStartRefuses(t *testing.T) {
 		"not a tierfwd disk tier": func(c *config.Config) { c.Store.Disks[0].Path = letter },
 		"list of erased prefixes": func(c *config.Config) { c.Store.EraseList = letter },
 		"not a socket":            func(c *config.Config) { c.Faces.Unix.Path = letter },
+		"broken-link":             func(c *config.Config) { c.Faces.Unix.Path = filepath.Join(brokenLink, "s") },
 		"no-such-group":           func(c *config.Config) { c.Faces.Unix.Group = "no-such-group" },
 		"faces.websocket.cert_file": func(c *config.Config) {
 			c.Faces.WebSocket.Listen, c.Faces.WebSocket.CertFile, c.Faces.WebSocket.KeyFile = "127.0.0.1:0", letter, letter

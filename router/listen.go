@@ -119,8 +119,10 @@ func (d *Router) listenUnix(c config.Unix) error {
 // mayCreate reports whether the nearest folder that exists above path is writable.
 func mayCreate(path string) bool {
 	dir := filepath.Dir(path)
-	err := unix.Access(dir, unix.W_OK|unix.X_OK)
-	return err == nil || errors.Is(err, fs.ErrNotExist) && dir != path && mayCreate(dir)
+	if _, err := os.Lstat(dir); errors.Is(err, fs.ErrNotExist) && dir != path {
+		return mayCreate(dir)
+	}
+	return unix.Access(dir, unix.W_OK|unix.X_OK) == nil // a link to nothing fails here
 }
 
 func (d *Router) bindHTTP(c config.HTTP) error {

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -97,7 +98,23 @@ func checkConfig(cfg Config) error {
 	case cfg.WriteBudget < 0:
 		return errors.New("its write budget is negative")
 	}
-	return checkDeviceExists(cfg.Path, "/dev")
+	return cmp.Or(checkDeviceExists(cfg.Path, "/dev"), checkLinks(cfg.Path))
+}
+
+// checkLinks refuses a link to a folder that is missing, which is not made. A link
+// may name a file that is yet to be made.
+func checkLinks(path string) error {
+	resolved, existing := resolve(path)
+	if resolved == existing || filepath.Dir(resolved) == existing {
+		return nil
+	}
+	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
+		target, notLink := os.Readlink(path)
+		if _, err := os.Stat(path); notLink == nil && err != nil {
+			return fmt.Errorf("the link %s leads to %s, where a folder is missing; mount or make it", path, target)
+		}
+	}
+	return nil
 }
 
 // checkDeviceExists keeps a mistyped device from becoming a file in the folder of

@@ -187,7 +187,13 @@ func TestStartUpErrorsNameTheCause(t *testing.T) {
 	if err := errors.Join(os.WriteFile(file, nil, 0o600), syscall.Mkfifo(pipe, 0o600)); err != nil {
 		t.Fatal(err)
 	}
+	link := filepath.Join(dir, "link")
+	if err := os.Symlink("unmounted/cache", link); err != nil {
+		t.Fatal(err)
+	}
 	for want, cfg := range map[string]Config{
+		"leads to unmounted/cache": {Path: link, Size: MinSize},
+		"a folder is missing":      {Path: filepath.Join(link, "cache"), Size: MinSize},
 		"must be from 2MiB":        {Path: fresh, Size: mib},
 		"to 64TiB":                 {Path: fresh, Size: 1 << 60},
 		"free; lower its size":     {Path: fresh, Size: format.MaxSize},
