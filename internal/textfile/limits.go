@@ -6,39 +6,54 @@ import (
 	"github.com/goccy/go-yaml/token"
 )
 
-// Limits on a YAML document. The library takes about 300 bytes for each token,
+// Limits on a YAML document. The library takes about 450 bytes for each token,
 // time quadratic in the keys of one mapping, and a copy of the path to each value.
 const (
 	MaxYAML   = 1 << 20 // bytes
-	maxMarks  = 200_000 // brackets, commas, colons, dashes and the like
+	maxTokens = 230_000 // keys, values, brackets, commas, colons and the like
 	maxKeys   = 10_000  // in one mapping
 	maxPath   = 1024    // bytes in the keys that lead to a value
 	maxDepth  = 64
 	maxValues = 1 << 20 // once aliases are expanded
 )
 
-// checkMarks bounds the number of tokens before the lexer makes any.
-func checkMarks(name string, text []byte) error {
-	marks, line := 0, 1
+// documentTokens is what a directive or a document's end counts for, since the parser
+// spends much on each.
+const documentTokens = 10
+
+func isBlank(c byte) bool { return c == ' ' || c == '\t' || c == '\n' }
+
+// isMark reports whether byte i may be a token of its own.
+func isMark(text []byte, i int) bool {
+	switch text[i] {
+	case '[', ']', '{', '}', ',':
+		return true
+	case ':', '-', '?':
+		return i+1 == len(text) || isBlank(text[i+1])
+	case '#', '&', '*', '!', '"', '\'':
+		return i == 0 || isBlank(text[i-1])
+	}
+	return false
+}
+
+// checkTokens bounds the number of tokens before the lexer makes any. It counts the
+// marks, and the text between them on each line.
+func checkTokens(name string, text []byte) error {
+	tokens, line, inText := 0, 1, false
 	for i, c := range text {
-		last := i+1 == len(text) || text[i+1] == ' ' || text[i+1] == '\n'
-		first := i == 0 || text[i-1] == ' ' || text[i-1] == '\n'
-		switch c {
-		case '\n':
-			line++
-		case '[', ']', '{', '}', ',':
-			marks++
-		case ':', '-', '?':
-			if last {
-				marks++
-			}
-		case '#', '&', '*', '!', '"', '\'':
-			if first {
-				marks++
-			}
+		switch {
+		case c == '\n':
+			line, inText = line+1, false
+		case isMark(text, i):
+			tokens, inText = tokens+1, c == '#' || c == '"' || c == '\'' // these are one with their text
+		case inText || isBlank(c):
+		case (c == '%' || c == '.') && (i == 0 || text[i-1] == '\n'):
+			tokens, inText = tokens+documentTokens, true
+		default:
+			tokens, inText = tokens+1, true
 		}
-		if marks > maxMarks {
-			return Errorf(name, line, "has more than the limit of %d brackets, commas, keys and list items", maxMarks)
+		if tokens > maxTokens {
+			return Errorf(name, line, "has more than the limit of %d keys, values and punctuation marks", maxTokens)
 		}
 	}
 	return nil

@@ -20,13 +20,17 @@ func repeat(format string, n int) string {
 // Bytes allocated bound both the memory and the work, on any machine.
 func TestYAMLPastALimitIsRefusedCheaply(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
-		{repeat("k%d: 1\n", 90_000), "f:10001: a mapping has more than"},
+		{repeat("k%d: 1\n", 90_000), "has more than the limit"},
+		{strings.Repeat("a: b\n", maxTokens/3), "f:10001: a mapping has more than"},
 		{"weight:\n" + repeat(" &a k%d: 1\n", 20_000), "a mapping has more than"},
 		{"weight: {" + repeat("k%d: 1, ", 20_000) + "}", "a mapping has more than"},
 		{repeat("g%d:\n"+repeat(" k%d: 1\n", 6_000), 3), "its large mappings together"},
 		{strings.Repeat("[", 800_000), "f:1: has more than the limit"},
 		{"names: [" + strings.Repeat("[],", 260_000) + "]", "f:1: has more than the limit"},
-		{strings.Repeat("{", maxMarks), "nested more than"},
+		{strings.Repeat("a:\t", 300_000), "has more than the limit"},
+		{strings.Repeat("%a\n", 300_000), "has more than the limit"},
+		{strings.Repeat("...\n", 250_000), "has more than the limit"},
+		{strings.Repeat("{", maxTokens), "nested more than"},
 		{strings.Repeat("- ", 100) + "a", "nested more than"},
 		{strings.Repeat("k", 100_000) + ": [" + strings.Repeat("1,", 10_000) + "]", "a key, with those above it"},
 	} {
@@ -40,6 +44,13 @@ func TestYAMLPastALimitIsRefusedCheaply(t *testing.T) {
 		if used := (after.TotalAlloc - before.TotalAlloc) >> 20; used > 120 {
 			t.Errorf("%.20q: allocated %d MiB", c.text, used)
 		}
+	}
+}
+
+func TestAMessageLeavesOutTheMiddleOfALongValue(t *testing.T) {
+	got := Errorf("f", 1, "%q is no size", strings.Repeat("é", 100_000)).Error()
+	if len(got) > 2*maxErrorText || !strings.HasPrefix(got, `f:1: "é`) || !strings.HasSuffix(got, `é" is no size`) {
+		t.Errorf("got %d bytes: %.100s", len(got), got)
 	}
 }
 

@@ -30,6 +30,9 @@ type Error struct {
 	Err error
 }
 
+// maxErrorText bounds a message, which may quote a whole line of the file.
+const maxErrorText = 2000
+
 func (e *Error) Error() string {
 	place := e.File
 	if e.Line > 0 {
@@ -41,7 +44,11 @@ func (e *Error) Error() string {
 			text += part + ": "
 		}
 	}
-	return Printable(text + e.Err.Error())
+	text += e.Err.Error()
+	if half := maxErrorText / 2; len(text) > maxErrorText {
+		text = strings.ToValidUTF8(text[:half]+" … "+text[len(text)-half:], "")
+	}
+	return Printable(text)
 }
 
 func (e *Error) Unwrap() error { return e.Err }

@@ -85,7 +85,7 @@ func parse(name string, text []byte) (root ast.Node, err error) {
 			root, err = nil, Errorf(name, 0, "not valid YAML")
 		}
 	}()
-	if err := checkMarks(name, text); err != nil {
+	if err := checkTokens(name, text); err != nil {
 		return nil, err
 	}
 	tokens := rejoinColons(lexer.Tokenize(string(text)))
