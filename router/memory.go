@@ -11,7 +11,7 @@ import (
 // checkMemory refuses now what would get the process killed once the DRAM tier fills,
 // and warns of a limit that heavy load could reach.
 func checkMemory(s config.Store, m host.Memory) (warning, _ error) {
-	const idle, busy = 16 * units.MiB, 100 * units.MiB
+	const idle, busy = 16 * units.MiB, 128 * units.MiB
 	least, most := s.DRAM.Size+s.Staging+idle, s.DRAM.Size/10*13+s.Staging+busy
 	if m.Limit == 0 || most <= m.Limit {
 		return nil, nil
