@@ -60,9 +60,15 @@ type Router struct {
 }
 
 // Start returns once the router forwards; its disks may still be recovering. It
-// logs to logs. After an error, nothing runs, no new file is left and no disk tier
-// has changed.
+// logs to logs, unless that is nil. cfg should start from [config.Default]. After
+// an error, nothing runs, no new file is left and no disk tier has changed.
 func Start(cfg config.Config, logs io.Writer) (*Router, error) {
+	if cfg.Version == 0 {
+		return nil, errors.New("the config has no version: start from config.Default(), and change its fields")
+	}
+	if logs == nil {
+		logs = io.Discard
+	}
 	if err := cfg.Validate(); err != nil {
 		return nil, err
 	}
