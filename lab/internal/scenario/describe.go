@@ -3,6 +3,7 @@ package scenario
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"time"
@@ -41,7 +42,7 @@ func (u *Setup) describeWorkload() []string {
 	}
 	return withNotes(fmt.Sprintf("workload: %s: %s%s for %s (%s) in %v", source, about, counted(int(summary.Requests+0.5), "request"),
 		counted(u.Workload.Objects(), "object"), units.Size(min(workload.Bytes(u.Workload), 1<<62)).Approx(), u.Workload.Duration().Round(time.Millisecond)),
-		summary.Notes, u.lateEvents())
+		summary.Notes, u.lateEvents(), u.uselessTier())
 }
 
 func withNotes(head string, notes ...[]string) []string {
@@ -158,6 +159,22 @@ func (u *Setup) lateEvents() (notes []string) {
 	for i, e := range u.Scenario.Events {
 		if e.At >= u.Workload.Duration() {
 			return []string{fmt.Sprintf("events.%d, at %v, comes after the last request", i, e.At)}
+		}
+	}
+	return nil
+}
+
+// uselessTier names the first tier that has room, but not for any object.
+func (u *Setup) uselessTier() []string {
+	smallest := int64(math.MaxInt64)
+	for object := range u.Workload.Objects() {
+		smallest = min(smallest, u.Workload.Size(object))
+	}
+	for _, node := range u.Nodes {
+		for _, tier := range node.Store {
+			if tier.Capacity > 0 && tier.Capacity < smallest {
+				return []string{fmt.Sprintf("no object fits in the tier %q of node %q, which has %s", tier.Name, node.Name, units.Size(tier.Capacity).Approx())}
+			}
 		}
 	}
 	return nil

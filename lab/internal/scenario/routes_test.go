@@ -50,11 +50,13 @@ func TestNextHopsAreThoseOfAllShortestPaths(t *testing.T) {
 func TestDescribeSaysWhatWasReadAndLeftOut(t *testing.T) {
 	u := setUp(t, `topology: {edges: [a b delay=100 bw=1, a c delay=1, c b delay=1, x y]}
 workload: {objects: 10, size: 1KiB, rate: 1, duration: 10s}
+tiers: [{capacity: 1%}]
 events: [{at: 1h, action: shift}]`)
 	got := strings.Join(slices.Concat(u.Describe()...), "\n")
 	for _, want := range []string{
 		"3 nodes, 3 links; 3 consumers", "rate 1 Mbit/s to unlimited, delay 1ms to 100ms", "2 of 5 nodes: x, y",
 		"the fewest hops take 100ms, and another path 2ms", "about 30 requests for 10 objects (10 KiB) in 10s", "events.0, at 1h0m0s, comes after",
+		`no object fits in the tier "dram" of node "a"`,
 	} {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in:\n%s", want, got)

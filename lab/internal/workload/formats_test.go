@@ -165,3 +165,16 @@ func TestTitlesAndTotalsAreNamedAsTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestSettingsThatATraceOverrulesAreNoted(t *testing.T) {
+	cfg := traceOf(t, "1\n2\n", Trace{})
+	if w, _ := replay(t, cfg, twoConsumers(1)); len(w.Summary().Notes) > 0 {
+		t.Errorf("with the defaults: %q", w.Summary().Notes)
+	}
+	env := twoConsumers(1)
+	cfg.Duration, cfg.Trace.TimeUnit, env.Shifts = time.Hour, time.Millisecond, []time.Duration{0}
+	w, _ := replay(t, cfg, env)
+	if got := strings.Join(w.Summary().Notes, "\n"); !strings.HasSuffix(got, ": workload.duration, shift events, workload.trace.time_unit") {
+		t.Errorf("got %q", got)
+	}
+}

@@ -85,6 +85,7 @@ func openTrace(cfg Config, env Env) (*trace, error) {
 		return nil, err
 	}
 	t.fillSizes(in)
+	t.noteUnusedSettings(in)
 	if int(t.summary.Requests) == cfg.Trace.Limit {
 		in.notes.Add("left out any rows after workload.trace.limit")
 	}
@@ -134,6 +135,27 @@ func (t *trace) fillSizes(in *source) {
 	}
 	if in.sized {
 		in.notes.Add(fmt.Sprintf("objects that never have a size get %s, %s: %d", origin, units.Size(size), len(t.sizes)-len(known)))
+	}
+}
+
+// noteUnusedSettings names those that were changed, but that the trace overrules.
+func (t *trace) noteUnusedSettings(in *source) {
+	c, usual := t.cfg, DefaultConfig()
+	for _, setting := range []struct {
+		key    string
+		unused bool
+	}{
+		{"workload.duration", c.Duration != usual.Duration},
+		{"workload.objects", c.Objects != usual.Objects},
+		{"workload.zipf", c.Zipf != usual.Zipf},
+		{"workload.size_spread", c.SizeSpread != 0},
+		{"workload.shift", c.Shift != usual.Shift},
+		{"shift events", len(t.env.Shifts) > 0},
+		{"workload.trace.time_unit", c.Trace.TimeUnit != 0 && !(in.timed && strings.HasPrefix(in.format, formatTable))},
+	} {
+		if setting.unused {
+			in.notes.Name("these have no effect on this trace", setting.key)
+		}
 	}
 }
 
