@@ -1,12 +1,21 @@
 package router_test
 
 import (
+	"bufio"
 	"context"
+	"encoding/binary"
+	"errors"
 	"net"
+	"runtime"
 	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
+	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
 	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/ndn/security"
@@ -15,9 +24,12 @@ import (
 
 const (
 	floodFaces = 8
-	// Unchecked, verifying this many signatures a second would take most of a core.
+	// Verifying all of these each second would take most of a core.
 	floodRate  = 10_000
 	floodPause = 4 * time.Millisecond
+	floodPhase = 500 * time.Millisecond
+
+	bulkWindow, bulkPayload = 128, 1000
 )
 
 // forgeries returns commands that name a trusted key, and so fail only when their
@@ -61,31 +73,111 @@ func dialFaces(b *testing.B, address string) (faces []net.Conn) {
 	return faces
 }
 
-// BenchmarkForwardingUnderAFloodOfCommands fetches through a router that caches
-// nothing. Each round has a second of calm, one with the flood, and one with the
-// flood sent elsewhere, since its sender takes from the same cores. It reports the
-// median of the flooded rate over each of the other two. Give it -benchtime 20x:
-// after 35 rounds, the commands would be refused for their age.
-func BenchmarkForwardingUnderAFloodOfCommands(b *testing.B) {
-	root, cfg := routertest.NewKey(b, nil, "/site"), routertest.Config(b)
-	cfg.Policy.Name, cfg.Store.Disks = "none", nil
-	cfg.Security.RemoteRegistration.Anchors = []string{routertest.CertificateFile(b, root)}
-	r := routertest.Spawn(b, cfg)
-	file, consumer, commands := routertest.Publish(b, r.Dial(b), "/file", 8<<20), r.Dial(b), forgeries(b, root, 2*floodRate)
-	rate := func() float64 {
-		start, fetches := time.Now(), 0
-		for ; time.Since(start) < time.Second; fetches++ {
-			file.Fetch(b, consumer)
+// bulkPair is a consumer and a producer that do as little as they can, so that the
+// router sets their pace.
+type bulkPair struct {
+	consumer, producer *bufio.ReadWriter
+	interests          []ndn.Interest
+	replies            []byte
+}
+
+func newBulkPair(b *testing.B, socket string, prefix ndn.Name) *bulkPair {
+	dial := func() *bufio.ReadWriter {
+		stream, err := appconn.DialStream(b.Context(), socket)
+		if err != nil {
+			b.Fatal(err)
 		}
-		return float64(fetches*len(file.Content)) / time.Since(start).Seconds()
+		b.Cleanup(func() { stream.Close() })
+		_ = stream.SetDeadline(time.Now().Add(5 * time.Minute)) // so that a lost packet fails the run
+		return bufio.NewReadWriter(bufio.NewReaderSize(stream, 256<<10), bufio.NewWriter(stream))
 	}
-	sink, err := net.ListenPacket("udp", "127.0.0.1:0") // which nothing reads
+	p := &bulkPair{consumer: dial(), producer: dial()}
+	for i := range bulkWindow {
+		name := prefix.Append(ndn.Generic(strconv.Itoa(i)))
+		p.interests = append(p.interests, ndn.Interest{Name: name})
+		p.replies = (&ndn.Data{Name: name, Content: make([]byte, bulkPayload)}).Append(p.replies)
+	}
+	register := nfd.Command(nfd.LocalPrefix, "rib/register", &nfd.Parameters{Name: &prefix}, time.Now())
+	if err := relay(p.producer, register.Append(nil), p.producer, 1); err != nil {
+		b.Fatal(err)
+	}
+	return p
+}
+
+// relay writes packets to one face, and skips so many on another.
+func relay(from *bufio.ReadWriter, packets []byte, to *bufio.ReadWriter, frames int) error {
+	_, _ = from.Write(packets) // Flush returns its error
+	err := from.Flush()
+	for ; err == nil && frames > 0; frames-- {
+		var head []byte
+		if head, err = to.Peek(4); err == nil && head[1] < 253 {
+			_, err = to.Discard(2 + int(head[1]))
+		} else if err == nil {
+			_, err = to.Discard(4 + int(binary.BigEndian.Uint16(head[2:])))
+		}
+	}
+	return err
+}
+
+// bulkRate returns the Data a second that the pairs exchange together.
+func bulkRate(b *testing.B, pairs []*bulkPair) float64 {
+	var all sync.WaitGroup
+	var packets atomic.Int64
+	start := time.Now()
+	for _, p := range pairs {
+		all.Go(func() {
+			for wire := []byte(nil); time.Since(start) < floodPhase; wire = wire[:0] {
+				for i := range p.interests {
+					p.interests[i].Nonce++
+					wire = p.interests[i].Append(wire)
+				}
+				if err := errors.Join(relay(p.consumer, wire, p.producer, bulkWindow), relay(p.producer, p.replies, p.consumer, bulkWindow)); err != nil {
+					b.Error(err)
+					return
+				}
+				packets.Add(bulkWindow)
+			}
+		})
+	}
+	all.Wait()
+	return float64(packets.Load()) / time.Since(start).Seconds()
+}
+
+// BenchmarkForwardingUnderAFloodOfCommands keeps every core busy with a router that
+// caches nothing. Each round has a phase of calm, one with the flood, and one with
+// the flood sent to an unread socket, since its sender takes from the same cores. It
+// reports the median of the flooded rate over each of the other two. Give it
+// -benchtime 40x: after two minutes the commands would be refused for their age.
+//
+// The flood goes to a second router, and one of the two is always stopped. With one
+// router, the commands that still wait in it would slow the other phases too.
+func BenchmarkForwardingUnderAFloodOfCommands(b *testing.B) {
+	root := routertest.NewKey(b, nil, "/site")
+	spawn := func() (r *routertest.Process, pairs []*bulkPair) {
+		cfg := routertest.Config(b)
+		cfg.Policy.Name, cfg.Store.Disks = "none", nil
+		cfg.Security.RemoteRegistration.Anchors = []string{routertest.CertificateFile(b, root)}
+		r = routertest.Spawn(b, cfg)
+		for i := range 2 * runtime.NumCPU() {
+			pairs = append(pairs, newBulkPair(b, r.Socket, ndn.MustParseName("/bulk/"+strconv.Itoa(i))))
+		}
+		return r, pairs
+	}
+	other, calmPairs := spawn()
+	r, floodedPairs := spawn()
+	runOnly := func(running, stopped *routertest.Process) {
+		if err := errors.Join(stopped.Signal(syscall.SIGSTOP), running.Signal(syscall.SIGCONT)); err != nil {
+			b.Fatal(err)
+		}
+	}
+	sink, err := net.ListenPacket("udp", "127.0.0.1:0")
 	if err != nil {
 		b.Fatal(err)
 	}
 	defer sink.Close()
-	toRouter, toSink, sent := dialFaces(b, r.UDP), dialFaces(b, sink.LocalAddr().String()), 0
-	rateWhileSending := func(faces []net.Conn) float64 {
+	toRouter, toSink := dialFaces(b, r.UDP), dialFaces(b, sink.LocalAddr().String())
+	commands, sent := forgeries(b, root, 2*floodRate), 0
+	rateWhileSending := func(pairs []*bulkPair, faces []net.Conn) float64 {
 		ctx, stop := context.WithCancel(b.Context())
 		done := make(chan int)
 		go func() { done <- flood(ctx, faces, commands, sent) }()
@@ -93,22 +185,25 @@ func BenchmarkForwardingUnderAFloodOfCommands(b *testing.B) {
 			stop()
 			sent += <-done
 		}()
-		return rate()
+		return bulkRate(b, pairs)
 	}
 
 	var calm, kept, keptBesideSender []float64
 	for b.Loop() {
-		before, flooded, besideSender := rate(), rateWhileSending(toRouter), rateWhileSending(toSink)
+		runOnly(other, r)
+		before, besideSender := bulkRate(b, calmPairs), rateWhileSending(calmPairs, toSink)
+		runOnly(r, other)
+		flooded := rateWhileSending(floodedPairs, toRouter)
 		calm, kept, keptBesideSender = append(calm, before), append(kept, flooded/before), append(keptBesideSender, flooded/besideSender)
 	}
 	s := r.Status(b)
-	if s.Security.RefusedCommands == 0 || s.Forwarding.Routes != 1 {
+	if s.Security.RefusedCommands == 0 || s.Forwarding.Routes != len(floodedPairs) {
 		b.Fatalf("%d commands were refused, and there are %d routes", s.Security.RefusedCommands, s.Forwarding.Routes)
 	}
 	median := func(x []float64) float64 { return slices.Sorted(slices.Values(x))[len(x)/2] }
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(median(calm)/1e6, "calm-MB/s")
+	b.ReportMetric(median(calm), "calm-Data/s")
 	b.ReportMetric(median(kept), "kept")
 	b.ReportMetric(median(keptBesideSender), "kept-beside-sender")
-	b.ReportMetric(float64(s.Security.RefusedCommands), "verified")
+	b.ReportMetric(float64(s.Security.RefusedCommands), "refused")
 }

@@ -57,7 +57,7 @@ func (m *Manager) serve(r *request) {
 	case path == "rib/announce":
 		m.respond(r, path, m.announce)
 	case !r.local && path != "rib/register" && path != "rib/unregister":
-		m.fail(r, refuse(nfd.StatusForbidden, "only prefix registration is served under %v", m.remote))
+		m.fail(r, m.malformed(r, nfd.StatusForbidden, "only prefix registration is served under %v", m.remote))
 	case isCommand:
 		m.respond(r, path, func(r *request) (*nfd.Parameters, error) { return m.execute(cmd, r) })
 	case path == "faces/events":
@@ -76,9 +76,9 @@ func (m *Manager) execute(c command, r *request) (*nfd.Parameters, error) {
 	}
 	switch {
 	case err != nil:
-		return nil, refuse(nfd.StatusMalformed, "%v", err)
+		return nil, m.malformed(r, nfd.StatusMalformed, "%v", err)
 	case len(r.Name)+len(r.Name.At(4).Value)+maxStatusText+replyOverhead > ndn.MaxPacketSize:
-		return nil, refuse(nfd.StatusNameTooLong, "the reply would not fit a packet")
+		return nil, m.malformed(r, nfd.StatusNameTooLong, "the reply would not fit a packet")
 	}
 	if err := m.authenticate(r, nfd.Or(p.Name, nil)); err != nil {
 		return nil, err

@@ -8,7 +8,6 @@
 package mgmt
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -70,7 +69,6 @@ type Manager struct {
 	datasets      map[string]dataset
 
 	queue      queue
-	overflow   nackBatch
 	routes     routes
 	pending    express.Table
 	advertiser advertiser
@@ -116,7 +114,7 @@ func Start(f *fw.Forwarder, store *cs.Store, cfg Config) (*Manager, error) {
 	if m.face, err = f.Attach(fw.FaceOptions{LocalFields: true}, m.receive); err != nil {
 		return nil, fmt.Errorf("cannot attach management: %w", err)
 	}
-	m.pending.Send, m.overflow.send = m.face.Inject, m.face.Inject
+	m.pending.Send = m.face.Inject
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.unwatch = f.WatchFaces(m.onFaceEvent)
 	m.running.Go(m.keepHouse)
@@ -144,7 +142,6 @@ func (m *Manager) Close() {
 	m.unwatch()
 	m.cancel()
 	m.queue.close()
-	m.overflow.flush()
 	m.running.Wait()
 	m.face.Close()
 }
@@ -164,20 +161,20 @@ func (m *Manager) receive(wire []byte) {
 	if frame.Decode(wire) != nil || len(frame.Fragment) == 0 || m.pending.Receive(&frame) {
 		return
 	}
-	r := &request{face: frame.IncomingFace, nextEvent: m.events.count.Load()}
-	if r.Decode(bytes.Clone(frame.Fragment)) != nil {
+	r := request{face: frame.IncomingFace, nextEvent: m.events.count.Load()}
+	if r.Decode(frame.Fragment) != nil {
 		return
 	}
 	// The forwarder keeps /localhost to local faces. Any other name can get here
 	// from anywhere, by a forwarding hint.
 	r.local = r.Name.HasPrefix(m.local)
 	if r.local || r.Name.HasPrefix(m.remote) && m.servesRemote(m.trust.Load()) {
-		switch queued := m.queue.push(r); {
+		switch queued := m.queue.push(&r); {
 		case queued:
-		case r.local:
-			m.face.Inject(r.nack(lp.Congestion))
+		case !r.local && m.remoteRefusals.busy(): // Nacks would be half of what a flood costs
+			m.refused.Add(1)
 		default:
-			m.overflow.add(r.nack(lp.Congestion))
+			m.face.Inject(r.nack(lp.Congestion))
 		}
 	} else if certificate := m.propagator.certificate(&r.Interest); certificate != nil {
 		m.face.Inject(certificate)

@@ -1,6 +1,7 @@
 package mgmt
 
 import (
+	"bytes"
 	"sync"
 
 	"github.com/tierfwd/tierfwd/ndn"
@@ -19,7 +20,7 @@ const (
 	maxQueuedPerRemoteFace = 256
 )
 
-// request is an Interest for management, which owns its bytes.
+// request is an Interest for management. In the queue it owns its bytes.
 type request struct {
 	ndn.Interest
 	face uint64
@@ -45,7 +46,7 @@ type queue struct {
 	closed  bool
 }
 
-// push reports whether there was room. It never waits.
+// push queues a copy of a request, and reports whether there was room. It never waits.
 func (q *queue) push(r *request) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -57,7 +58,9 @@ func (q *queue) push(r *request) bool {
 	if !r.local && (held >= maxQueuedPerRemoteFace || q.total >= maxQueued/2 || served && q.total >= maxQueuedRemote) {
 		return false
 	}
-	q.waiting[r.face] = append(own, r)
+	kept := *r
+	_ = kept.Decode(bytes.Clone(r.Wire)) // r was decoded from the same bytes
+	q.waiting[r.face] = append(own, &kept)
 	q.held[r.face] += r.units()
 	q.total += r.units()
 	if face := r.face; !served {

@@ -61,7 +61,7 @@ func (m *Manager) unregister(r *request, p *nfd.Parameters) (*nfd.Parameters, er
 func (m *Manager) announce(r *request) (*nfd.Parameters, error) {
 	a, err := nfd.ParseAnnouncement(r.Parameters)
 	if err != nil {
-		return nil, refuse(nfd.StatusMalformed, "%v", err)
+		return nil, m.malformed(r, nfd.StatusMalformed, "%v", err)
 	}
 	if err := m.authenticate(r, a.Prefix); err != nil {
 		return nil, err

@@ -54,7 +54,8 @@ func (m *Manager) SetTrust(t Trust) error {
 
 func (m *Manager) servesRemote(t *Trust) bool { return m.cfg.RemoteRegistration || t.Remote != nil }
 
-// Refused counts the commands that have failed validation.
+// Refused counts the commands that have failed validation, and those dropped
+// unchecked in a flood of such commands.
 func (m *Manager) Refused() uint64 { return m.refused.Load() }
 
 // authenticate checks the signature of a command about the name subject.
@@ -124,6 +125,15 @@ func (m *Manager) validate(r *request, check func(context.Context, security.Fetc
 	return refuse(nfd.StatusForbidden, "%v", err)
 }
 
+// malformed refuses a request before its signature is checked. A remote one costs
+// its sender a turn, as a bad signature does.
+func (m *Manager) malformed(r *request, status nfd.Status, format string, args ...any) error {
+	if !r.local {
+		m.remoteRefusals.wait(m.ctx)
+	}
+	return refuse(status, format, args...)
+}
+
 // evict takes certificates out of the store. Otherwise whoever answered with a
 // forged one would lock the real key out for as long as it stayed cached.
 func (m *Manager) evict(names []ndn.Name) {
@@ -167,6 +177,13 @@ func (p *pacer) wait(ctx context.Context) bool {
 	case <-ctx.Done():
 		return false
 	}
+}
+
+// busy reports whether failures have used up most of the burst.
+func (p *pacer) busy() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return time.Until(p.paidUntil) > refusalBurst*refusalInterval/2
 }
 
 func (p *pacer) refund(turns int) {

@@ -118,29 +118,43 @@ func TestForgedCertificateDoesNotLockTheKeyOut(t *testing.T) {
 }
 
 func TestFloodIsCheckedSlowlyAndLetsOthersIn(t *testing.T) {
-	asHub(t, func(t *testing.T, r *router, flood *app, root *security.Key) {
-		for range 2 * maxQueuedRemote {
-			flood.submit("rib/register", nfd.Parameters{Name: name("/ndn")})
-		}
-		time.Sleep(time.Second)
-		if got, most := r.Refused(), uint64(refusalBurst+time.Second/refusalInterval); got < most/2 || got > most {
-			t.Errorf("checked %d bad commands in a second, want about %d", got, most)
-		}
-		nacks := 0
-		for len(flood.frames) > 0 {
-			if flood.next().Reason == lp.Congestion {
-				nacks++
+	for _, path := range []string{"rib/register", "rib/announce", "faces/destroy"} { // untrusted, malformed, not served
+		asHub(t, func(t *testing.T, r *router, flood *app, root *security.Key) {
+			send := func() {
+				for range maxQueuedPerRemoteFace {
+					flood.submit(path, nfd.Parameters{Name: name("/ndn")})
+				}
 			}
+			send()
+			time.Sleep(time.Second)
+			before := r.Refused()
+			send()
+			synctest.Wait()
+			if got, most := len(flood.frames), refusalBurst+int(time.Second/refusalInterval); got < most/2 || got > most {
+				t.Errorf("%s: %d answers to bad commands in a second, want about %d", path, got, most)
+			}
+			if dropped := r.Refused() - before; dropped < maxQueuedPerRemoteFace/2 {
+				t.Errorf("%s: counted %d commands that found no room", path, dropped)
+			}
+			honest, start := r.attach(), time.Now()
+			honest.prefix = nfd.RemotePrefix
+			honest.answer(honest.sign(root, "rib/register", "/ndn"), nfd.StatusOK, "")
+			if waited := time.Since(start); waited > 2*refusalInterval {
+				t.Errorf("%s: a good command waited %v", path, waited)
+			}
+		})
+	}
+}
+
+func TestBurstOfGoodCommandsGetsANack(t *testing.T) {
+	asHub(t, func(t *testing.T, _ *router, a *app, root *security.Key) {
+		alice := newKey(t, root, "/ndn/alice")
+		a.express(a.sign(alice, "rib/register", "/ndn/alice"))
+		a.next() // the others wait behind this Interest for her certificate
+		for range maxQueuedPerRemoteFace + 1 {
+			a.express(a.sign(alice, "rib/register", "/ndn/alice"))
 		}
-		if beyond := 2*maxQueuedRemote - maxQueuedPerRemoteFace; nacks > beyond || nacks < beyond-refusalBurst-1 {
-			t.Errorf("%d Nacks for about %d commands that found no room", nacks, beyond)
-		}
-		honest, start := r.attach(), time.Now()
-		honest.prefix = nfd.RemotePrefix
-		honest.answer(honest.sign(root, "rib/register", "/ndn"), nfd.StatusOK, "")
-		if waited := time.Since(start); waited > 2*refusalInterval {
-			t.Errorf("a good command waited %v", waited)
-		}
+		a.nack(lp.Congestion)
 	})
 }
 

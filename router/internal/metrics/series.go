@@ -91,7 +91,7 @@ func (e emitter) disk(d status.Disk) {
 }
 
 func (e emitter) security(s status.Security) {
-	emit(e, "commands_refused_total", "Commands whose signature was not accepted.", s.RefusedCommands)
+	emit(e, "commands_refused_total", "Commands whose signature was not accepted, or that were dropped in a flood of bad ones.", s.RefusedCommands)
 	for _, p := range s.Prefixes {
 		e := e.with("prefix", p.Prefix)
 		emit(e, "cs_verified_total", "Data that verified, and was offered to the store.", p.Verified)
