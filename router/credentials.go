@@ -40,12 +40,24 @@ func loadCredentials(s config.Security) (*credentials, error) {
 	c.loadTrust(s)
 	c.loadPropagation(s.Propagate)
 	for i, v := range s.Verify {
-		if validator, rules := c.validator(fmt.Sprintf("verify.%d", i), v.Trust); validator != nil {
+		key := fmt.Sprintf("verify.%d", i)
+		if validator, rules := c.validator(key, v.Trust); validator != nil {
 			prefix := verify.Prefix{Name: ndn.MustParseName(v.Prefix), Validator: validator}
 			c.verified, c.bases = append(c.verified, prefix), append(c.bases, verify.NewBasis(prefix, rules))
+			if len(v.Anchors) > 0 && !canSignUnder(validator, prefix.Name) {
+				c.warn(key, fmt.Errorf("no anchor's identity is above or under %v, so nothing will be stored there", prefix.Name))
+			}
 		}
 	}
 	return c, errors.Join(c.faults...)
+}
+
+// canSignUnder is for a validator of the short form.
+func canSignUnder(v *security.Validator, prefix ndn.Name) bool {
+	anchors, _ := v.Anchors() // only rules can name one that is unread
+	return slices.ContainsFunc(anchors, func(a *security.Certificate) bool {
+		return prefix.HasPrefix(a.Identity()) || a.Identity().HasPrefix(prefix)
+	})
 }
 
 // ok records the fault of a key, if there is one.

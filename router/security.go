@@ -38,7 +38,7 @@ func (d *Router) releaseDisks(ctx context.Context, c *credentials) error {
 		return err
 	}
 	for _, prefix := range unverified {
-		d.log.Info("erased the stored Data of a prefix, since it was not verified by these anchors and rules", "prefix", prefix.String())
+		d.log.Info("a prefix starts empty, since nothing stored under it was verified by these anchors and rules", "prefix", prefix.String())
 	}
 	d.erased.Release(unverified)
 	d.workers.Go(func() { d.erased.CatchUp(ctx) })

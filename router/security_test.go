@@ -108,6 +108,16 @@ func TestOnlyVerifiedDataIsStored(t *testing.T) {
 	}
 }
 
+func TestAnchorThatCannotSignUnderItsPrefixIsAWarning(t *testing.T) {
+	cfg, site := routertest.Config(t), trusting(t, routertest.NewKey(t, nil, "/ndn/site"))
+	for prefix, want := range map[string]int{"/ndn": 0, "/ndn/site/videos": 0, "/ndn/other": 1} {
+		cfg.Security.Verify = []config.VerifiedPrefix{{Prefix: prefix, Trust: site}}
+		if warnings, err := router.CheckFiles(cfg); err != nil || len(warnings) != want {
+			t.Errorf("%s: %v, %v", prefix, warnings, err)
+		}
+	}
+}
+
 func TestDiskKeepsOnlyWhatThisConfigWouldVerify(t *testing.T) {
 	first, second := routertest.NewKey(t, nil, "/site"), routertest.NewKey(t, nil, "/site")
 	cfg := routertest.Config(t)
