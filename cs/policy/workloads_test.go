@@ -5,6 +5,7 @@ package policy
 import (
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"testing"
 
 	"github.com/tierfwd/tierfwd/internal/cachetest"
@@ -25,35 +26,68 @@ func fast(tiers []Tier) []Tier {
 
 func dramAndDisk() []Tier { return fast(tiersOf(cachetest.Capacity/10, cachetest.Capacity/10*9)) }
 
-// compareAfter judges vip on the last of some workloads that follow one another.
-func compareAfter(t *testing.T, tiers []Tier, workloads ...cachetest.Workload) {
-	hits := map[string]float64{}
-	for _, name := range []string{"vip", "lru", "arc", "s3fifo"} {
-		n := startNode(t, configFor(name), tiers, 1)
-		for i, w := range workloads {
-			hits[name] = n.replay(w.Requests(phase, uint64(i+1))).hits
-		}
+// bestRival is the most hits, in percent, that a rival gets from an empty cache.
+func bestRival(t *testing.T, requests []uint64) (hits float64) {
+	for _, name := range []string{"lru", "arc", "s3fifo", "sieve"} {
+		hits = max(hits, startNode(t, configFor(name), fast(tiersOf(cachetest.Capacity)), 1).replay(requests).hits)
 	}
-	if hits["vip"] < max(hits["lru"], hits["arc"], hits["s3fifo"])-2 {
-		t.Errorf("hits in percent: %v", hits)
+	return hits
+}
+
+// One node for each workload goes to and fro between it and each later one, so every
+// change from one workload to another is met.
+func TestWorkloadsFindVIPCloseToTheBestRival(t *testing.T) {
+	all := append(cachetest.All(), cachetest.Scan())
+	requests, rival := make([][]uint64, len(all)), make([]float64, len(all))
+	for i, w := range all {
+		requests[i] = w.Requests(phase, 0)
+		rival[i] = bestRival(t, requests[i])
+	}
+	for home, w := range all {
+		t.Run(w.Name, func(t *testing.T) {
+			t.Parallel()
+			var phases uint64
+			run := func(n *testNode, i int, after string) {
+				phases++
+				renamed := slices.Clone(requests[i])
+				for j := range renamed {
+					renamed[j] += phases << 40
+				}
+				if hits := n.replay(renamed).hits; hits < rival[i]-2 {
+					t.Errorf("%s after %s: %.1f%% hits, and the best rival has %.1f%%", all[i].Name, after, hits, rival[i])
+				}
+			}
+			run(startNode(t, DefaultConfig(), fast(tiersOf(cachetest.Capacity)), 1), home, "a start with one tier")
+			n := startNode(t, DefaultConfig(), dramAndDisk(), 1)
+			run(n, home, "the start")
+			for away := home + 1; away < len(all); away++ {
+				run(n, away, w.Name)
+				run(n, home, all[away].Name)
+			}
+		})
 	}
 }
 
-func TestWorkloadsFindVIPCloseToTheBestRival(t *testing.T) {
-	all := cachetest.All()
-	for i, w := range all {
-		t.Run(w.Name, func(t *testing.T) {
-			t.Parallel()
-			compareAfter(t, fast(tiersOf(cachetest.Capacity)), w)
-			compareAfter(t, dramAndDisk(), w)
-		})
-		// Each follows the two that teach the most misleading lessons, and one other.
-		for _, before := range []cachetest.Workload{cachetest.Steady(), cachetest.Scan(), all[(i+1)%len(all)]} {
-			t.Run(before.Name+" then "+w.Name, func(t *testing.T) {
-				t.Parallel()
-				compareAfter(t, dramAndDisk(), before, w)
-			})
+// A file is read at ever longer intervals, among smaller ones that are read twice.
+// While it is late, its objects must not be taken for proof that none comes back.
+func TestWorkloadsKeepAFileThatIsLate(t *testing.T) {
+	var requests []uint64
+	read := func(first, count uint64) {
+		for object := range count {
+			requests = append(requests, first+object)
 		}
+	}
+	other := uint64(1000)
+	for _, others := range []int{0, 0, 3, 6, 9, 0} {
+		read(0, 600)
+		for range others {
+			read(other, 300)
+			read(other-600, 60)
+			other += 300
+		}
+	}
+	if hits, rival := startNode(t, DefaultConfig(), dramAndDisk(), 1).replay(requests).hits, bestRival(t, requests); hits < rival-2 {
+		t.Errorf("%.1f%% hits, and the best rival has %.1f%%", hits, rival)
 	}
 }
 

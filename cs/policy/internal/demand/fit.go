@@ -30,12 +30,16 @@ const (
 	luck = 1.2
 	// maxRate keeps a rate from very little exposure finite.
 	maxRate = 100
+	// negligible evidence is rounded to 0, since arithmetic on the smallest
+	// floating-point numbers is slow.
+	negligible = 1e-6
 )
 
-// pool is the evidence of all classes with one count bin, and its estimated rate.
+// pool is the evidence of all classes with one count bin.
 type pool struct {
 	evidence
-	rate float64
+	// prior is the rate that the count alone suggests, and rate the estimate.
+	prior, rate float64
 }
 
 // Refit works out the scores anew, for a cache of about that many objects, and sets
@@ -45,7 +49,7 @@ type pool struct {
 // departs from the one before only as far as its evidence demands: the count taken
 // as a rate, then the pool, then the cell's lasting evidence, then its recent.
 func (m *Model) Refit(objects, halfLife float64) {
-	m.halfLife = halfLife
+	m.objects, m.halfLife = objects, halfLife
 	fills := float64(m.now-m.current().from) / objects
 	m.regret.refit(objects, fills)
 	m.ageCohorts()
@@ -59,7 +63,7 @@ func (m *Model) Refit(objects, halfLife float64) {
 	}
 	lasting, recent := math.Exp2(-fills/lastingLife), math.Exp2(-fills/recentLife)
 	for _, r := range m.rows {
-		r.settle(lasting, recent)
+		r.settle(fills, lasting, recent)
 		m.extend(r)
 		for age, pools := 0, m.pooled[r.class%countBins]; age < m.ages; age++ {
 			pools[age].requests += r.cells[age].lasting.requests
@@ -69,6 +73,11 @@ func (m *Model) Refit(objects, halfLife float64) {
 	for bin := range m.pooled {
 		m.fitPool(bin)
 	}
+	m.fitRows()
+}
+
+func (m *Model) fitRows() {
+	m.regret.apply()
 	for _, r := range m.rows {
 		m.fit(r)
 	}
@@ -110,9 +119,9 @@ func (m *Model) ageCohorts() {
 
 func ramp(x float64) float64 { return max(x, 0) * max(x, 0) / 2 }
 
-// settle completes the exposures, and adds the new evidence to the old, which
-// fades by the two factors.
-func (r *row) settle(lasting, recent float64) {
+// settle completes the exposures of the last so many fills, and adds the new
+// evidence to the old, which fades by the two factors.
+func (r *row) settle(fills, lasting, recent float64) {
 	var through int32
 	for bin := len(r.cells) - 1; bin >= 0; bin-- {
 		c := &r.cells[bin]
@@ -122,16 +131,14 @@ func (r *row) settle(lasting, recent float64) {
 		if c.lasting.requests > enoughRequests {
 			keep *= enoughRequests / c.lasting.requests
 		}
+		c.spread.fadeAndAdd(keep, c.exposure, fills)
 		c.lasting.fadeAndAdd(keep, c.evidence)
 		c.recent.fadeAndAdd(recent, c.evidence)
 		c.evidence = evidence{}
 	}
 }
 
-// fadeAndAdd rounds what is negligible to 0, since arithmetic on the smallest
-// floating-point numbers is slow.
 func (e *evidence) fadeAndAdd(keep float64, more evidence) {
-	const negligible = 1e-6
 	if e.requests = e.requests*keep + more.requests; e.requests < negligible {
 		e.requests = 0
 	}
@@ -148,7 +155,8 @@ func (m *Model) fitPool(countBin int) {
 	var s shrinker
 	for age := range m.pooled[countBin] {
 		p := &m.pooled[countBin][age]
-		p.rate = s.next(p.evidence, rate/(1+binStart(age)/life))
+		p.prior = rate / (1 + binStart(age)/life)
+		p.rate = s.next(p.evidence, p.prior)
 	}
 }
 
@@ -188,8 +196,12 @@ func (m *Model) fit(r *row) {
 		if z := surprise(seen, expected); expected > 0 && z > doubt {
 			lately = min(usual*(seen/expected+(1-seen/expected)*(doubt/z)*(doubt/z)), maxRate)
 		}
-		extra := m.regret.rate(binStart(age))
-		c.rate, c.lately = float32(max(lately, usual)+extra), float32(lately+extra)
+		start, least := binStart(age), 0.0
+		if r.class/countBins > gapFirst {
+			least = m.leastRate(c, pools[age].prior, start)
+		}
+		extra := m.regret.rate(start)
+		c.rate, c.lately = float32(max(lately, usual, least)+extra), float32(max(lately, least)+extra)
 		if c.lasting.exposure > 0 {
 			hazard += lately * binWidth(age)
 		}

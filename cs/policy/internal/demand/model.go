@@ -24,6 +24,8 @@ import (
 // each to Forget when it lets go of it.
 type Model struct {
 	now uint64
+	// objects is about how many the cache holds. That many requests make a fill.
+	objects float64
 	// halfLife is that of the counts, in requests.
 	halfLife float64
 	regret   regret
@@ -60,6 +62,7 @@ type cell struct {
 	// those, recent fades much faster.
 	evidence
 	lasting, recent evidence
+	spread          spread
 	// through counts the intervals that have spent all of every earlier bin since
 	// the last Refit, which adds them to exposure.
 	through int32
@@ -111,6 +114,9 @@ func (m *Model) Request(r Record, amount float64, hit bool) Record {
 		}
 	}
 	m.regret.note(exactGap, hit)
+	if m.regret.surged() {
+		m.fitRows()
+	}
 	r = r.at(m.now).with(gapField(), gap).withCount(count, m.dither())
 	m.open(r)
 	return r

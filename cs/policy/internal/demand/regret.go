@@ -5,8 +5,12 @@ import "math"
 const (
 	// regretLife is the half-life of the lost hits, in requests for each object held.
 	regretLife = 5
-	// regretGain turns the hits lost for each object held into a rate.
-	regretGain = 8
+	// regretGain turns the hits lost for each object held into a rate, which also
+	// grows with their square, by regretCurve.
+	regretGain, regretCurve = 8, 8
+	// A loss of regretStep hits for each object held, and of at least minRegretStep,
+	// changes the scores without waiting for a Refit.
+	regretStep, minRegretStep = 0.05, 16
 	// regretSlack is the hits for each object held that may be lost by chance.
 	regretSlack = 0.02
 	// regretSlope is how many times less the oldest objects of LRU gain than the newest.
@@ -23,7 +27,8 @@ type regret struct {
 	// reach is the age up to which LRU would hold an object: the span of requests that
 	// has as many different objects as the cache holds.
 	reach float64
-	lost  float64
+	// applied is what lost was when the scores were last worked out.
+	lost, applied float64
 }
 
 // note takes the gap since an object's last request, which is infinite for its first.
@@ -43,11 +48,15 @@ func (r *regret) refit(objects, fills float64) {
 	r.lost *= math.Exp2(-fills / regretLife)
 }
 
+func (r *regret) surged() bool { return r.lost > r.applied+max(regretStep*r.objects, minRegretStep) }
+
+func (r *regret) apply() { r.applied = r.lost }
+
 // rate is what is added to the chance of a request at an age.
 func (r *regret) rate(age float64) float64 {
-	excess := r.lost/r.objects - regretSlack
+	excess := r.applied/r.objects - regretSlack
 	if !(excess > 0) || age > r.reach {
 		return 0
 	}
-	return regretGain * excess / r.objects / (1 + regretSlope*age/r.reach)
+	return regretGain * excess * (1 + regretCurve*excess) / r.objects / (1 + regretSlope*age/r.reach)
 }

@@ -11,8 +11,13 @@ import (
 // ErrMalformed is for bytes that this package did not write.
 var ErrMalformed = errors.New("malformed contents")
 
-// savedCell is the size of a cell's evidence: four binary32 numbers.
-const savedCell = 16
+// savedCell is the size of a cell's evidence: five binary32 numbers. They are the
+// lasting requests and exposure, the recent ones, and the fills that the lasting
+// exposure is spread over.
+const savedCell = 20
+
+// maxSavedFills is more than any evidence lasts.
+const maxSavedFills = 1000
 
 // Now is the number of requests so far.
 func (m *Model) Now() uint64 { return m.now }
@@ -25,7 +30,8 @@ func (m *Model) Append(b []byte) []byte {
 		b = binary.BigEndian.AppendUint16(b, uint16(r.class))
 		for i := range r.cells {
 			c := &r.cells[i]
-			for _, x := range [...]float64{c.lasting.requests, c.lasting.exposure, c.recent.requests, c.recent.exposure} {
+			fills := min(c.spread.fills(c.lasting.exposure), maxSavedFills)
+			for _, x := range [...]float64{c.lasting.requests, c.lasting.exposure, c.recent.requests, c.recent.exposure, fills} {
 				b = binary.BigEndian.AppendUint32(b, math.Float32bits(float32(x)))
 			}
 		}
@@ -53,12 +59,14 @@ func ParseModel(b []byte) (*Model, error) {
 		cells := m.row(class).cells
 		for age := range cells {
 			c := &cells[age]
-			for i, x := range [...]*float64{&c.lasting.requests, &c.lasting.exposure, &c.recent.requests, &c.recent.exposure} {
+			var fills float64
+			for i, x := range [...]*float64{&c.lasting.requests, &c.lasting.exposure, &c.recent.requests, &c.recent.exposure, &fills} {
 				*x = float64(math.Float32frombits(binary.BigEndian.Uint32(saved[2+age*savedCell+4*i:])))
 				if !(*x >= 0 && *x < 1e30) {
 					return nil, ErrMalformed
 				}
 			}
+			c.spread = spreadOver(fills, c.lasting.exposure)
 		}
 	}
 	m.cohorts[0] = cohort{from: m.now, to: m.now}
