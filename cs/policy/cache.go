@@ -41,7 +41,7 @@ type Cache struct {
 	residents *ledger.Table
 	notes     noteKeeper             // or nil
 	watch     func(k Key, held bool) // or nil
-	estimator *estimator             // nil until the first call of Request
+	estimator *estimator             // nil until it is first needed
 	moves     []Move
 	moveOf    map[Key]int // index into moves, once they are more than fewMoves
 }

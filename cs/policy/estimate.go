@@ -25,7 +25,9 @@ type LRUEstimate struct{ Space, HitRatio float64 }
 func (c *Cache) Request(now time.Duration, p Policy, r Request) Trail {
 	var o Object
 	o, r.Tier = c.Find(r.Key)
-	c.estimates().request(o, r.Tier != Nowhere)
+	e := c.estimates()
+	e.fedByHost = true
+	e.request(o, r.Tier != Nowhere)
 	return p.Request(now, r)
 }
 
@@ -60,6 +62,8 @@ func (c *Cache) estimates() *estimator {
 
 const (
 	spaces = len(Estimate{}.LRU)
+	// sameSpace is the index of the space that the tiers have.
+	sameSpace = 1
 	// maxSampledKeys bounds the estimator's memory, to about 1.5 MB.
 	maxSampledKeys = 1 << 14
 	// estimateWindow is the number of sampled requests at which all counts halve.
@@ -79,6 +83,11 @@ type estimator struct {
 	stack *order.Lists[Key, int64]
 	// One key in 2^zeros is sampled.
 	zeros int
+	// fedByHost: requests come through [Cache.Request]. Otherwise "vip" feeds it.
+	fedByHost bool
+	// behind is how many more hits than the policy LRU had with the same space, going
+	// by the latest request alone. It is 0 unless that was sampled.
+	behind float64
 
 	requests, hits, sampled float64
 	misses                  [spaces]float64
@@ -92,6 +101,7 @@ func (e *estimator) samples(k Key) bool {
 // request counts a request. The object's size is 0 unless it is held.
 func (e *estimator) request(o Object, held bool) {
 	e.requests++
+	e.behind = 0
 	if held {
 		e.hits++
 	}
@@ -103,6 +113,11 @@ func (e *estimator) request(o Object, held bool) {
 		list = spaces
 	} else if !held {
 		o.Size = *size
+	}
+	if lruHit := list <= sameSpace; lruHit && !held {
+		e.behind = math.Ldexp(1, e.zeros)
+	} else if held && !lruHit {
+		e.behind = -math.Ldexp(1, e.zeros)
 	}
 	for i := range list {
 		e.misses[i] += math.Ldexp(1, e.zeros)

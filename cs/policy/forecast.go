@@ -109,11 +109,23 @@ func (f *forecast) update(k Key, change func(demand.Record) demand.Record) {
 }
 
 // request counts a request for amount, and sets the object's discount.
-func (f *forecast) request(k Key, amount, discount float64, hit bool) {
+func (f *forecast) request(o Object, held bool, amount, discount float64) {
 	if f.model.Due() {
 		f.refit()
 	}
-	f.update(k, func(r demand.Record) demand.Record { return f.model.Request(r, amount, hit).WithDiscount(discount) })
+	e := f.cache.estimates()
+	if !e.fedByHost {
+		e.request(o, held)
+	}
+	f.model.Behind(e.behind)
+	f.update(o.Key, func(r demand.Record) demand.Record { return f.model.Request(r, amount).WithDiscount(discount) })
+}
+
+// offered gives the estimate for LRU an arrival's size, unless the host has.
+func (f *forecast) offered(o Object) {
+	if e := f.cache.estimates(); !e.fedByHost {
+		e.resize(o)
+	}
 }
 
 // credit counts demand that was no request here. A trace of it does not push another

@@ -92,7 +92,7 @@ func (p *vip) Request(now time.Duration, r Request) Trail {
 		discount = p.discounts.Discount(uint64(r.Key))
 	}
 	p.volume++
-	p.forecast.request(r.Key, amount, discount, tier != Nowhere)
+	p.forecast.request(o, tier != Nowhere, amount, discount)
 	if tier != Nowhere {
 		p.rescored(r.Key)
 	} else if p.parts.WeighDelay {
@@ -103,11 +103,15 @@ func (p *vip) Request(now time.Duration, r Request) Trail {
 
 func (p *vip) Offer(now time.Duration, a Arrival) Trail {
 	p.now = now
-	if p.forecast != nil && p.parts.WeighDelay {
+	if p.forecast == nil {
+		return p.benefit.Offer(now, a)
+	}
+	p.forecast.offered(a.Object)
+	if p.parts.WeighDelay {
 		p.forecast.arrived(now, a.Key)
 		p.rerank(a.Key)
 	}
-	if p.forecast != nil && !p.forecast.oneOff(a.Key) {
+	if !p.forecast.oneOff(a.Key) {
 		for tier := range p.samples {
 			if p.cache.Free(tier) < a.Size {
 				p.samples[tier].sweep(samplesPerMiss)

@@ -101,8 +101,7 @@ func (m *Model) Due() bool { return m.now >= m.current().to }
 func (m *Model) current() *cohort { return &m.cohorts[len(m.cohorts)-1] }
 
 // Request returns an object's record after a request that counts for amount.
-// hit says whether the cache had the object.
-func (m *Model) Request(r Record, amount float64, hit bool) Record {
+func (m *Model) Request(r Record, amount float64) Record {
 	m.now++
 	gap, exactGap, count := gapFirst, math.Inf(1), amount
 	if r != 0 {
@@ -113,10 +112,7 @@ func (m *Model) Request(r Record, amount float64, hit bool) Record {
 			gap, exactGap = gapBin(age), float64(age)
 		}
 	}
-	m.regret.note(exactGap, hit)
-	if m.regret.surged() {
-		m.fitRows()
-	}
+	m.regret.note(exactGap)
 	r = r.at(m.now).with(gapField(), gap).withCount(count, m.dither())
 	m.open(r)
 	return r

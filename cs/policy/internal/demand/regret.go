@@ -32,23 +32,24 @@ type regret struct {
 }
 
 // note takes the gap since an object's last request, which is infinite for its first.
-func (r *regret) note(gap float64, hit bool) {
-	switch lruHit := gap < r.reach; {
-	case lruHit && !hit:
-		r.lost++
-	case hit && !lruHit:
-		r.lost = max(r.lost-1, 0)
-	}
+func (r *regret) note(gap float64) {
 	// The mean of the gaps, each cut off at a span, is the number of different objects in it.
 	r.reach = min(r.reach+2*(1-min(gap, r.reach)/r.objects), maxReach*r.objects)
+}
+
+// Behind counts hits that LRU would have had and the cache did not. A negative number
+// is for the reverse, which makes up for earlier losses only.
+func (m *Model) Behind(hits float64) {
+	r := &m.regret
+	if r.lost = max(r.lost+hits, 0); r.lost > r.applied+max(regretStep*r.objects, minRegretStep) {
+		m.fitRows()
+	}
 }
 
 func (r *regret) refit(objects, fills float64) {
 	r.objects, r.reach = objects, max(r.reach, objects)
 	r.lost *= math.Exp2(-fills / regretLife)
 }
-
-func (r *regret) surged() bool { return r.lost > r.applied+max(regretStep*r.objects, minRegretStep) }
 
 func (r *regret) apply() { r.applied = r.lost }
 
