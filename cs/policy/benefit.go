@@ -245,11 +245,14 @@ func (b *benefit) explain(o Object, unit string, shown func(rank float64) float6
 		return e
 	}
 	score, arrival := b.scorer.worth(rank), rankedObject{o, rank, Nowhere}
-	if tier := b.best(arrival, score, 0, len(b.weakest), 0); tier != Nowhere {
+	switch tier := b.best(arrival, score, 0, len(b.weakest), 0); {
+	case tier == Nowhere:
+		e.Reason = fmt.Sprintf("not held; with %.3g %s no tier offers it a positive cache benefit", e.Score, unit)
+	case e.Score == 0:
+		e.Reason = "not held; with no known demand it would only take free room, in " + b.cache.tiers[tier].Name
+	default:
 		e.Reason = fmt.Sprintf("not held; with %.3g %s it would enter %s, at a cache benefit of %.3g",
 			e.Score, unit, b.cache.tiers[tier].Name, b.gain(arrival, score, tier))
-	} else {
-		e.Reason = fmt.Sprintf("not held; with %.3g %s no tier offers it a positive cache benefit", e.Score, unit)
 	}
 	return e
 }

@@ -9,6 +9,8 @@ const (
 	// leastScore is that of an object with no known demand. It is enough to take free
 	// room.
 	leastScore = 1e-30
+	// leastShown is the rank below which an explanation says 0.
+	leastShown = 1e-15
 	// tollPerObject is the count that a write needs for each object in the queue.
 	tollPerObject = 0.5
 	// quietSlotCredit is what an object's VIPs of one slot may count for on a router
@@ -159,7 +161,12 @@ func (p *vip) Divert(queue, network time.Duration) bool {
 }
 
 func (p *vip) Explain(_ time.Duration, o Object) Explanation {
-	return p.explain(o, "VIPs a slot", p.score)
+	return p.explain(o, "VIPs a slot", func(rank float64) float64 {
+		if rank < leastShown {
+			return 0
+		}
+		return p.score(rank)
+	})
 }
 
 func (p *vip) rank(k Key) float64 {

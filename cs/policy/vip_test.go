@@ -2,6 +2,7 @@ package policy
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -267,5 +268,12 @@ func TestVIPProvesWhatIsAskedForAgainWhileTheBudgetLasts(t *testing.T) {
 	}
 	if n.wait(time.Hour); !proven(1) {
 		t.Error("not proven an hour later")
+	}
+}
+
+func TestVIPExplainsAnUnknownObjectAsHavingNoDemand(t *testing.T) {
+	n := startNode(t, DefaultConfig(), tiersOf(2), 1)
+	if e := n.policy.(Explainer).Explain(0, Object{1, testUnit}); e.Score != 0 || !strings.Contains(e.Reason, "no known demand") {
+		t.Errorf("%+v", e)
 	}
 }

@@ -128,6 +128,7 @@ func TestWorkloadsOfUnequalSizesFindVIPCloseToTheBestRival(t *testing.T) {
 
 func TestWorkloadsOfOneOffNamesEndTheChurnAndStayWithinTheMemory(t *testing.T) {
 	const held = 300_000
+	const fixed = 2 << 20 // the learnt tables and the estimate for LRU
 	heap := func() int64 {
 		var m runtime.MemStats
 		runtime.GC()
@@ -139,7 +140,7 @@ func TestWorkloadsOfOneOffNamesEndTheChurnAndStayWithinTheMemory(t *testing.T) {
 	n := startNode(t, DefaultConfig(), tiers, 1)
 	n.replay(requests)
 	taken, counted := heap()-before, n.cache.Memory(n.policy)
-	if taken > held*BytesPerObject+1<<20 || counted < taken*9/10 || counted > taken*11/10 {
+	if taken > held*BytesPerObject+fixed || counted < taken*9/10 || counted > taken*11/10 {
 		t.Errorf("%d objects take %d bytes, counted as %d", held, taken, counted)
 	}
 	for k := range Key(1000) {
