@@ -17,10 +17,16 @@ type Plan struct {
 	// Count is the number of fragments, and 0 if the packet cannot be made to fit.
 	Count       int
 	first, rest int // payload sizes
+	// padded is how many of the last fragments carry a byte less, and a byte of padding.
+	padded int
 }
 
-// PlanFragments cuts a packet too large for one frame. Every frame has the same
-// size but the last, which lets the kernel send them as one buffer.
+// minLongPayload is the least size whose TLV length takes three bytes.
+const minLongPayload = 253
+
+// PlanFragments cuts a packet too large for one frame. The kernel takes a run of
+// frames as one buffer until it meets a shorter one. So all frames get one size,
+// and the run goes on into the next packet. Only small frames end with a shorter one.
 func PlanFragments(f *lp.Frame, mtu int) Plan {
 	var buf [128]byte
 	probe := *f
@@ -39,7 +45,12 @@ func PlanFragments(f *lp.Frame, mtu int) Plan {
 	if count > MaxFragments || probe.FragCount == 2 && count > math.MaxUint8 {
 		return Plan{}
 	}
-	return Plan{count, first, rest}
+	spare := first + (count-1)*rest - len(f.Fragment)
+	even := Plan{count, first - spare/count, rest - spare/count, spare % count}
+	if probe.FragCount == 2 && count > 1 && even.first > minLongPayload {
+		return even
+	}
+	return Plan{Count: count, first: first, rest: rest}
 }
 
 // laterHeader is what fragments after the first carry. NFD reads the token and
@@ -54,6 +65,10 @@ func (p Plan) Fragments(f *lp.Frame, sequence uint64) iter.Seq[*lp.Frame] {
 		packet, size := f.Fragment, p.first
 		f.HasSequence, f.FragCount = true, uint64(p.Count)
 		for i := range uint64(p.Count) {
+			f.Padded = int(i) >= p.Count-p.padded
+			if f.Padded {
+				size--
+			}
 			size = min(size, len(packet))
 			f.Sequence, f.FragIndex, f.Fragment = sequence+i, i, packet[:size]
 			if !yield(f) {

@@ -25,6 +25,9 @@ func TestFragmentsFitAndReassembleInAnyOrder(t *testing.T) {
 				t.Fatalf("a frame of %d bytes", len(wires[len(wires)-1]))
 			}
 		}
+		if mtu >= 700 && slices.ContainsFunc(wires, func(w []byte) bool { return len(w) != len(wires[0]) }) {
+			t.Fatalf("the frames differ in size: the first has %d bytes and the last %d", len(wires[0]), len(wires[len(wires)-1]))
+		}
 		wires = rapid.Permutation(wires).Draw(t, "order")
 		wires = slices.Insert(wires, 0, wires[0]) // and with a repeat
 

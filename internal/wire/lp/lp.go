@@ -91,6 +91,9 @@ type Link struct {
 	HasSequence, HasTxSequence bool
 	// Numbered is set by Decode if the frame has a FragIndex or a FragCount.
 	Numbered bool
+	// Padded lengthens a fragment's frame by a byte, by giving a FragCount below 256
+	// two bytes. Decode does not set it.
+	Padded bool
 	// ListenPort opens a TCP connection between neighbours. It tells the side
 	// that accepted which of its neighbours has dialled.
 	ListenPort uint16
@@ -258,7 +261,11 @@ func (f *Frame) appendFields(dst []byte) []byte {
 	}
 	if f.FragCount > 1 {
 		dst = tlv.AppendUint(dst, typeFragIndex, f.FragIndex)
-		dst = tlv.AppendUint(dst, typeFragCount, f.FragCount)
+		if f.Padded {
+			dst = append(dst, typeFragCount, 2, 0, byte(f.FragCount))
+		} else {
+			dst = tlv.AppendUint(dst, typeFragCount, f.FragCount)
+		}
 	}
 	if len(f.Token) > 0 {
 		dst = tlv.Append(dst, typeToken, f.Token)
