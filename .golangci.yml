@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [interop, netns, devices, browser, promtool, release]
+  build-tags: [interop, netns, devices, browser, promtool, release, soak, workloads]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, misspell, nolintlint, unconvert, usestdlibvars, wastedassign]
