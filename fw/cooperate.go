@@ -64,11 +64,15 @@ func (b *batch) sendCooperating(r *request, route *fib.Route, hops []*fib.Hop) *
 	pinned := b.f.pins.Get(e.Object, segment, b.Now)
 	if pinned.Face != 0 {
 		// A neighbour that has come to hold the object since has only the part read so far.
-		q.holders = slices.DeleteFunc(q.holders, func(id uint64) bool { return pinned != fib.Pin{Face: id, Held: true} })
+		q.holders = slices.DeleteFunc(q.holders, func(id uint64) bool { return id != pinned.Holder })
 	}
 	chosen, why := b.weigh(r, e.Object, route.Prefix, hops, pinned.Face)
 	to, option := q.candidates[chosen], q.Options[chosen]
-	if pin := (fib.Pin{Face: to.face.ID(), Held: option.Holds}); pin != pinned {
+	pin := fib.Pin{Face: to.face.ID()}
+	if holder := q.QuickestHolder(); holder >= 0 {
+		pin.Holder = q.candidates[holder].face.ID()
+	}
+	if pin != pinned {
 		b.f.pins.Set(e.Object, segment, pin, b.Now)
 	}
 

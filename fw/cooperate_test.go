@@ -156,6 +156,14 @@ func download(app *peer, ups []*peer, rates []int) []int {
 	return answered
 }
 
+func TestAReadThatLeavesABusyHolderComesBack(t *testing.T) {
+	withHolder(t, func(r *rig, app, up, holder *peer) {
+		if got := download(app, []*peer{up, holder}, []int{1, 8}); got[1] < 7600 {
+			r.t.Errorf("a route of 1000 a second and a holder of 8000 carried %v", got)
+		}
+	})
+}
+
 func TestADownloadFillsEveryPathThatItMayTake(t *testing.T) {
 	for name, c := range map[string]struct {
 		cost   uint64

@@ -178,6 +178,10 @@ func (d *Router) busiestFaces() []status.Face {
 // Explain accounts for the object that a name belongs to.
 func (d *Router) Explain(name ndn.Name) status.Explanation {
 	o := d.store.Explain(name)
+	if o.Packets == 0 && name.At(-1).Type == ndn.TypeVersion { // a file, which a neighbour may hold
+		name = name.Append(ndn.Number(ndn.TypeSegment, 0))
+		o = d.store.Explain(name)
+	}
 	routed, under := o.Name, ""
 	if isPrefix(name, o) {
 		routed, under = name, name.String()

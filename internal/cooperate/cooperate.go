@@ -65,32 +65,48 @@ type Question struct {
 // neighbour is nearer the source, and is called only if that matters.
 func (q *Question) Choose(nearer func(option int) bool) (option int, why Reason) {
 	option, why = q.route(nearer)
-	for i, o := range q.Options {
-		best := q.Options[option]
-		switch {
-		case !o.Holds:
-		case best.Holds && o.Expected < best.Expected,
-			!best.Holds && (best.Expected == 0 || o.Expected < best.Expected+jitter):
-			option = i
-		}
+	holder := q.QuickestHolder()
+	if holder < 0 {
+		return option, why
 	}
-	if q.Options[option].Holds {
-		why = q.reasonFor(option)
+	switch routed, held := q.Options[option], q.Options[holder]; {
+	case routed.Holds && routed.Expected <= held.Expected:
+		return option, q.reasonFor(option)
+	case routed.Expected == 0, held.Expected < routed.Expected+jitter:
+		return holder, q.reasonFor(holder)
 	}
 	return option, why
 }
 
+// QuickestHolder returns the option that holds the object and should answer soonest,
+// or -1 if none holds it.
+func (q *Question) QuickestHolder() int {
+	best := -1
+	for i, o := range q.Options {
+		if o.Holds && (best < 0 || o.Expected < q.Options[best].Expected) {
+			best = i
+		}
+	}
+	return best
+}
+
 // Continue picks the option for a read that has so far taken current. It moves
-// only for a clear gain, so that an object crosses each path in long runs. It
-// starts no detour, since the read may have been refused there already.
+// only for a clear gain, so that an object crosses each path in long runs. A holder
+// that has refused the read must not be among the options.
 func (q *Question) Continue(current int, nearer func(option int) bool) (option int, why Reason) {
-	option, why = q.route(nearer)
-	now, next, delay := q.Options[current], q.Options[option], q.measure()
+	now := q.Options[current]
 	if now.Holds {
+		option, why = q.route(nearer)
+	} else {
+		option, why = q.Choose(nearer)
+	}
+	next, delay := q.Options[option], q.measure()
+	if now.Holds || next.Holds {
 		delay = expected
 	}
 	switch {
 	case !now.Holds && !q.cheapest(now) && (!q.affordable(now) || !nearer(current)):
+	case next.Holds && !now.Holds && next.Expected <= now.Expected:
 	case !now.Full && (q.cheapest(now) || next.Expected == 0), delay(now) <= delay(next)+max(delay(next)/4, jitter):
 		return current, q.reasonFor(current)
 	}

@@ -41,7 +41,7 @@ func TestChoices(t *testing.T) {
 		"a dearer holder is asked for its store":  {[]Option{hop(1, 50), holding(hop(2, 5))}, newRead, 1, Detour},
 		"a read stays for a small gain":           {[]Option{full(hop(1, 44)), hop(1, 40)}, 0, 0, Usual},
 		"and moves for a clear one":               {[]Option{full(hop(1, 60)), hop(1, 40)}, 0, 1, Balanced},
-		"a read under way starts no detour":       {[]Option{full(hop(1, 60)), beside(1)}, 0, 0, Usual},
+		"a read goes back to a quicker holder":    {[]Option{full(hop(1, 60)), beside(1)}, 0, 1, Detour},
 		"a detour goes on":                        {[]Option{hop(1, 60), beside(1)}, 1, 1, Detour},
 		"until the route is clearly quicker":      {[]Option{hop(1, 10), beside(50)}, 1, 0, Usual},
 		"a read leaves a hop past the cost ratio": {[]Option{hop(1, 50), hop(3, 1)}, 1, 0, Usual},

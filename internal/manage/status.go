@@ -110,9 +110,18 @@ func neighbors(t *table, list []status.Neighbor) {
 		return
 	}
 	t.row()
-	t.row("NEIGHBOUR", "FACE", "STATE", "INTERESTS OUT", "VIPS SENT", "VIPS RECEIVED", "BACKLOG", "ITS BACKLOG")
+	t.row("NEIGHBOUR", "FACE", "STATE", "INTERESTS OUT", "VIPS SENT", "VIPS RECEIVED", "BACKLOG", "ITS BACKLOG",
+		"CAPACITY", "FROM ITS STORE", "SPILLED")
 	whole := func(v float64) string { return fmt.Sprintf("%.0f", v) }
 	for _, n := range list {
-		t.row(n.URI, n.Face, n.State, n.Traffic.OutInterests, whole(n.VIP.Sent), whole(n.VIP.Received), whole(n.Backlog), whole(n.PeerBacklog))
+		capacity, fromStore := "not yet full", "no summary"
+		if n.CapacityOrigin == "configured" || n.CapacityOrigin == "measured" {
+			capacity = fmt.Sprintf("%.1f Mbit/s, %s", n.Capacity*8/1e6, n.CapacityOrigin)
+		}
+		if n.Summaries || n.Detours > 0 {
+			fromStore = fmt.Sprintf("%d of %d", n.Detours-min(n.WrongGuesses, n.Detours), n.Detours)
+		}
+		t.row(n.URI, n.Face, n.State, n.Traffic.OutInterests, whole(n.VIP.Sent), whole(n.VIP.Received), whole(n.Backlog), whole(n.PeerBacklog),
+			capacity, fromStore, n.Spills)
 	}
 }

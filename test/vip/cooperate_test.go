@@ -33,7 +33,7 @@ func TestANeighborOffTheRouteServesWhatItHolds(t *testing.T) {
 	producer.Serve(prefix, func(r *appconn.Request) {
 		produced.Add(1)
 		time.Sleep(50 * time.Millisecond)
-		_ = r.Reply(&ndn.Data{Name: r.Name}) // the consumer notices a failure
+		_ = r.Reply(&ndn.Data{Name: r.Name, FinalBlock: r.Name.At(-1)}) // the consumer notices a failure
 	})
 	if err := producer.Register(t.Context(), prefix, nfd.OriginApp); err != nil {
 		t.Fatal(err)
@@ -49,13 +49,14 @@ func TestANeighborOffTheRouteServesWhatItHolds(t *testing.T) {
 	serial, text := 0, new(strings.Builder)
 	fwdtest.Eventually(t, "the neighbour answers in place of the producer", func() bool {
 		serial++
-		interest := ndn.Interest{Name: ndn.MustParseName(fmt.Sprint("/files/", serial)), Lifetime: 30 * time.Second}
+		file := ndn.MustParseName(fmt.Sprint("/files/a/v=", serial))
+		interest := ndn.Interest{Name: file.Append(ndn.Number(ndn.TypeSegment, 0)), Lifetime: 30 * time.Second}
 		if _, err := first.Express(t.Context(), interest); err != nil {
 			t.Fatal(err)
 		}
 		var e status.Explanation
 		fwdtest.Eventually(t, "the summary arrives", func() bool {
-			e = asker.Router.Explain(interest.Name)
+			e = asker.Router.Explain(file)
 			return slices.ContainsFunc(e.Hops, func(h status.Hop) bool { return h.Holds && h.OffRoute })
 		})
 		text.Reset()

@@ -14,8 +14,9 @@ type Pins [4096]pin
 // Pin is the way that a read has taken.
 type Pin struct {
 	Face uint64
-	// Held means that the face was chosen because its neighbour holds the object.
-	Held bool
+	// Holder is the face of a neighbour that held the object when the read began, and
+	// has not refused it since, or 0.
+	Holder uint64
 }
 
 type pin struct {
