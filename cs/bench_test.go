@@ -91,10 +91,14 @@ func (in *inbox) backlog() int {
 
 // realStore runs the default policy over DRAM and, if it has a size, a real disk.
 func realStore(tb testing.TB, dram, diskSize int64) *Store {
+	return realStoreAt(tb, dram, diskSize, filepath.Join(tb.TempDir(), "tier"))
+}
+
+func realStoreAt(tb testing.TB, dram, diskSize int64, path string) *Store {
 	r := rig{cfg: Config{Tiers: []Tier{tierNamed("dram", dram)}}}
 	builtIn(policy.DefaultConfig().Name)(&r)
 	if diskSize > 0 {
-		slow, err := disk.Open(disk.Config{Path: filepath.Join(tb.TempDir(), "tier"), Size: diskSize})
+		slow, err := disk.Open(disk.Config{Path: path, Size: diskSize})
 		if err != nil {
 			tb.Fatal(err)
 		}
@@ -220,34 +224,34 @@ func BenchmarkDiskHit(b *testing.B) {
 	})
 }
 
-// BenchmarkIndex fills a disk with Data of 1,300 bytes, and measures the heap that
-// this takes in the store, the policy and the tier. Run it with -benchtime 1x.
+// BenchmarkIndex puts 1 GiB of Data of 1,300 bytes on a disk. It then measures the
+// heap that the store, the policy and the tier take for it after a restart, beyond
+// what they take for an empty disk. Run it with -benchtime 1x.
 func BenchmarkIndex(b *testing.B) {
-	heap := func(s *Store) (bytes, objects, packets float64) {
-		for s.keeper.do(func() {}); s.writing(); {
-			time.Sleep(10 * time.Millisecond)
-		}
-		s.keeper.do(func() {})
+	heap := func() float64 {
 		runtime.GC()
 		runtime.GC() // empties the pools
 		var m runtime.MemStats
 		runtime.ReadMemStats(&m)
-		stats := s.Stats()
-		return float64(m.HeapAlloc), float64(stats.Tiers[1].Objects), float64(stats.Packets)
+		return float64(m.HeapAlloc)
 	}
 	for _, sh := range []shape{{1, 1300}, {256, 1300}} {
 		b.Run(fmt.Sprintf("%dx%dB", sh.segments, sh.size), func(b *testing.B) {
-			const warm, measured = 128 << 20, 1 << 30
-			s, t := realStore(b, 4<<20, 2<<30), newTraffic(sh)
-			t.forward(s, 0, t.packetsIn(warm))
-			heap0, objects0, packets0 := heap(s)
-			t.forward(s, t.packetsIn(warm), t.packetsIn(measured))
-			heap1, objects1, packets1 := heap(s)
-			tier := s.Stats().Tiers[1]
-			b.ReportMetric((heap1-heap0)/(objects1-objects0), "heap-B/object")
-			b.ReportMetric(100*(heap1-heap0)/(packets1-packets0)/float64(sh.size), "heap-%-of-data")
-			b.ReportMetric(float64(tier.IndexBytes)/float64(tier.Objects), "counted-B/object")
-			b.ReportMetric(objects1, "objects")
+			path, t := filepath.Join(b.TempDir(), "tier"), newTraffic(sh)
+			s := realStoreAt(b, 4<<20, 2<<30, path)
+			t.forward(s, 0, t.packetsIn(1<<30))
+			if err := s.Close(context.Background()); err != nil {
+				b.Fatal(err)
+			}
+			start := heap()
+			realStore(b, 4<<20, 2<<30)
+			withEmpty := heap()
+			stats := realStoreAt(b, 4<<20, 2<<30, path).Stats()
+			index, objects := heap()-withEmpty-(withEmpty-start), float64(stats.Objects)
+			b.ReportMetric(index/objects, "heap-B/object")
+			b.ReportMetric(100*index/float64(stats.Packets)/float64(sh.size), "heap-%-of-data")
+			b.ReportMetric(float64(stats.Tiers[1].IndexBytes)/objects, "counted-B/object")
+			b.ReportMetric(objects, "objects")
 		})
 	}
 }
