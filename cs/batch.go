@@ -45,8 +45,11 @@ type Batch struct {
 	// is short.
 	mustWake bool
 
-	// last spares ristretto a lookup for each packet of an object.
-	last struct {
+	expected expected
+	// nextBody is empty, and on its way into the processor's cache.
+	nextBody *body
+	// recent spares ristretto a lookup for each packet of an object.
+	recent [2 * maxExpected]struct {
 		generation tiers.Generation
 		body       *body
 	}
@@ -93,6 +96,7 @@ func (b *Batch) Done() {
 	b.s.arena.Release(b.pins...)
 	b.stash.Return(b.s.arena)
 	b.pins, b.scratch = b.pins[:0], b.scratch[:0]
+	b.expected = expected{packets: b.expected.packets[:0]}
 	b.Publish()
 	b.wake()
 }
@@ -111,6 +115,9 @@ func (b *Batch) begin(now time.Time) {
 	if now != b.now {
 		b.now, b.uptime, b.wall = now, now.Sub(b.s.start), now.UnixNano()
 	}
+	if len(b.expected.packets) > 0 {
+		b.prefetchExpected()
+	}
 	if len(b.events.list) >= 128 || b.held >= 1<<20 {
 		b.Publish()
 		b.wake()
@@ -121,10 +128,11 @@ func (b *Batch) bodyOf(o *object) *body {
 	if o.body != nil || o.generation == 0 {
 		return o.body
 	}
-	if b.last.generation != o.generation {
-		b.last.generation, b.last.body = o.generation, b.s.bodyOf(o)
+	r := &b.recent[o.generation%tiers.Generation(len(b.recent))]
+	if r.generation != o.generation {
+		r.generation, r.body = o.generation, b.s.bodyOf(o)
 	}
-	return b.last.body
+	return r.body
 }
 
 // activate keeps an object's packets in memory while it is in use, and has the

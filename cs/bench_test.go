@@ -72,7 +72,12 @@ func (t *traffic) forward(s *Store, first, count int) {
 		for s.budget.short() || s.inbox.backlog() > maxEvents/4 {
 			time.Sleep(100 * time.Microsecond)
 		}
-		for now, end := time.Now(), min(n+batchSize, first+count); n < end; n++ {
+		now, end := time.Now(), min(n+batchSize, first+count)
+		for ahead, more := n, true; more && ahead < end; ahead++ {
+			t.seek(ahead)
+			more = b.Expect(t.interest.Name, t.from.Face)
+		}
+		for ; n < end; n++ {
 			t.seek(n)
 			b.Lookup(now, &t.interest, &t.from)
 			b.Missed(now, &t.interest, &t.from)
@@ -132,21 +137,28 @@ func timed(b *testing.B, f func()) {
 }
 
 func hitAtRandom(b *testing.B, s *Store, t *traffic, packets int) {
-	batch, now, n := s.NewBatch(), time.Now(), 0
+	batch, n := s.NewBatch(), 0
 	timed(b, func() {
-		for i := range b.N {
-			if n++; i%t.segments == 0 {
-				n = rand.IntN(packets/t.segments) * t.segments
+		var wanted [batchSize]int
+		for done := 0; done < b.N; done += batchSize {
+			more := true
+			for i := range wanted {
+				if n++; (done+i)%t.segments == 0 {
+					n = rand.IntN(packets/t.segments) * t.segments
+				}
+				if wanted[i] = n; more {
+					t.seek(n)
+					more = batch.Expect(t.interest.Name, t.from.Face)
+				}
 			}
-			if t.seek(n); batch.Lookup(now, &t.interest, &t.from).State != Ready {
-				b.Fatalf("packet %d missed", n)
+			now := time.Now()
+			for _, n := range wanted {
+				if t.seek(n); batch.Lookup(now, &t.interest, &t.from).State != Ready {
+					b.Fatalf("packet %d missed", n)
+				}
 			}
-			if i%batchSize == batchSize-1 {
-				batch.Done()
-				now = time.Now()
-			}
+			batch.Done()
 		}
-		batch.Done()
 	})
 }
 
@@ -226,7 +238,8 @@ func BenchmarkDiskHit(b *testing.B) {
 
 // BenchmarkIndex puts 1 GiB of Data of 1,300 bytes on a disk. It then measures the
 // heap that the store, the policy and the tier take for it after a restart, beyond
-// what they take for an empty disk. Run it with -benchtime 1x.
+// what they take for an empty disk. That includes up to 8 MB for the summary of the open
+// region. The counted figures are those that max_index limits. Run it with -benchtime 1x.
 func BenchmarkIndex(b *testing.B) {
 	heap := func() float64 {
 		runtime.GC()
@@ -249,8 +262,9 @@ func BenchmarkIndex(b *testing.B) {
 			stats := realStoreAt(b, 4<<20, 2<<30, path).Stats()
 			index, objects := heap()-withEmpty-(withEmpty-start), float64(stats.Objects)
 			b.ReportMetric(index/objects, "heap-B/object")
-			b.ReportMetric(100*index/float64(stats.Packets)/float64(sh.size), "heap-%-of-data")
-			b.ReportMetric(float64(stats.Tiers[1].IndexBytes)/objects, "counted-B/object")
+			counted := float64(stats.Tiers[1].IndexBytes)
+			b.ReportMetric(counted/objects, "counted-B/object")
+			b.ReportMetric(100*counted/float64(stats.Packets)/float64(sh.size), "counted-%-of-data")
 			b.ReportMetric(objects, "objects")
 		})
 	}

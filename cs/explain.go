@@ -90,7 +90,7 @@ func (s *Store) describeFirst(prefix ndn.Name, d *Object) {
 func (s *Store) Hottest(n int) []Object {
 	var all []Object
 	s.eachShard(func(sh *shard) {
-		for _, c := range sh.hottest {
+		for _, c := range &sh.hottest.entries {
 			if o := sh.get(c.key); o != nil && o.heat > 0 {
 				all = append(all, s.describe(o))
 			}

@@ -170,8 +170,7 @@ func (s *Store) discard(sh *shard, o *object, offset uint16) {
 
 // add puts an arrival in memory. known says that a slow tier has it too.
 func (b *Batch) add(sh *shard, o *object, p slot, known bool) {
-	_, took := b.s.put(o, b.bodyOf(o), p)
-	b.held += took
+	b.put(o, b.bodyOf(o), p)
 	if !known {
 		o.bytes += p.size()
 		o.packets++

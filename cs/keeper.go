@@ -31,6 +31,7 @@ type keeper struct {
 	now    time.Duration
 	events eventBatch
 	moves  []policy.Move
+	keys   []policy.Key
 
 	// Each queue has the objects in the state of its name, oldest first, among
 	// refs that are no longer valid.
@@ -145,6 +146,7 @@ func (k *keeper) tellRequests(events []event, names []byte) (rest []byte) {
 	}
 	h.enter(k.now)
 	defer h.mu.Unlock()
+	k.prefetchEvents(events)
 	for i := range events {
 		if e := &events[i]; e.kind == requested {
 			h.request(policy.Request{Key: e.key, Name: ndn.Name(names[:e.nameSize]), FromNeighbor: e.neighbor, Walk: e.walk})
@@ -206,6 +208,7 @@ func (k *keeper) trimStaged() {
 	for k.stagedBytes > k.s.budget.staging.Load() {
 		r := k.staged.Pop()
 		k.stagedBytes -= r.bytes
+		k.prefetchStaged()
 		k.s.withRef(r.ref, k.evictStaged)
 	}
 }

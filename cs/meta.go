@@ -5,6 +5,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/tierfwd/tierfwd/cs/internal/cpucache"
 	"github.com/tierfwd/tierfwd/cs/internal/slab"
 )
 
@@ -52,6 +53,9 @@ func appendMeta(b []byte, written int64, packets []slot) []byte {
 	b = binary.LittleEndian.AppendUint64(b, uint64(freshUntil))
 	for i := range packets {
 		p := &packets[i]
+		if next := packets[i+1:]; len(next) > 0 { // it has long left the processor's cache
+			cpucache.PrefetchBytes(next[0].cell, min(int(next[0].length), 1024))
+		}
 		b = binary.LittleEndian.AppendUint16(b, p.offset)
 		b = binary.LittleEndian.AppendUint16(b, p.length)
 		b = binary.LittleEndian.AppendUint32(b, fingerprint(p.cell.Bytes()))

@@ -106,14 +106,17 @@ func (s *Store) bodyOf(o *object) *body {
 	return b
 }
 
-// put adds a packet that memory lacks, and returns the memory that this took.
-func (s *Store) put(o *object, b *body, p slot) (_ *body, took int64) {
-	if b == nil {
-		b = s.bodies.get(1)
-		o.body, took = b, o.overhead()
+// put adds a packet that memory lacks to an object's body, which may be nil, and
+// returns the body.
+func (b *Batch) put(o *object, into *body, p slot) *body {
+	if into == nil {
+		into = b.newBody()
+		o.body = into
+		b.held += o.overhead()
 	}
-	s.bodies.insert(b, p)
-	return b, took + int64(p.size())
+	b.s.bodies.insert(into, p)
+	b.held += int64(p.size())
+	return into
 }
 
 // leaveMemoryTier takes an object's body out of ristretto.

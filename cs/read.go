@@ -327,9 +327,7 @@ func (b *Batch) install(sh *shard, r *read, packets []slot) {
 			p.unread, p.prefetchNext, mark = true, mark, false
 			unread += p.size()
 		}
-		var took int64
-		body, took = s.put(o, body, p)
-		b.held += took
+		body = b.put(o, body, p)
 	}
 	s.addUnread(o, unread)
 	s.budget.readTotal.Add(int64(unread))

@@ -41,13 +41,17 @@ const (
 // flood of one-packet objects has its own half, and cannot push out the rest.
 type readings [2][readingSets][readingWays]reading
 
-// find returns a face's reading of an object, blank if it has none.
-func (rs *readings) find(a *address, face uint64, now time.Duration) *reading {
+func (rs *readings) set(a *address, face uint64) *[readingWays]reading {
 	half := &rs[0]
 	if a.segmented {
 		half = &rs[1]
 	}
-	set := &half[(uint64(a.key)+face)%readingSets]
+	return &half[(uint64(a.key)+face)%readingSets]
+}
+
+// find returns a face's reading of an object, blank if it has none.
+func (rs *readings) find(a *address, face uint64, now time.Duration) *reading {
+	set := rs.set(a, face)
 	r := &set[0]
 	for i := range set {
 		if set[i].key == a.key && set[i].face == face {

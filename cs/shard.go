@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tierfwd/tierfwd/cs/internal/catalog"
+	"github.com/tierfwd/tierfwd/cs/internal/cpucache"
 	"github.com/tierfwd/tierfwd/cs/internal/queue"
 	"github.com/tierfwd/tierfwd/cs/policy"
 	"github.com/tierfwd/tierfwd/ndn"
@@ -59,9 +60,13 @@ func (sh *shard) init(run uint64, keepWritten bool) {
 	sh.packing, sh.stored = packing{run: run, keepWritten: keepWritten}, queue.Queue[ref]{}
 }
 
+func (s *Store) shardOf(key policy.Key) *shard {
+	return &s.shards[uint64(key>>32)*uint64(len(s.shards))>>32]
+}
+
 // lock locks and returns the shard of a key.
 func (s *Store) lock(key policy.Key) *shard {
-	sh := &s.shards[uint64(key>>32)*uint64(len(s.shards))>>32]
+	sh := s.shardOf(key)
 	sh.mu.Lock()
 	return sh
 }
@@ -174,6 +179,7 @@ func (sh *shard) create(a *address) *object {
 	var o *object
 	if n := len(sh.idle); n > 0 {
 		o, sh.idle = sh.idle[n-1], sh.idle[:n-1]
+		cpucache.Prefetch(sh.idle[:n][max(n-2, 0)]) // the keeper's core has the next one
 	} else {
 		o = new(object)
 	}

@@ -1,6 +1,9 @@
 package cs
 
-import "github.com/tierfwd/tierfwd/cs/policy"
+import (
+	"github.com/tierfwd/tierfwd/cs/internal/cpucache"
+	"github.com/tierfwd/tierfwd/cs/policy"
+)
 
 // objectTable finds objects by key. Keys are hashes already, so a lookup is one
 // cache miss where Go's map takes two or three. It is cut into parts that change
@@ -48,6 +51,13 @@ func (t *objectTable) get(key policy.Key) *object {
 		return nil
 	}
 	return p.slots[t.locate(p, key)].object
+}
+
+// prefetch starts to fetch the slots where a key would be.
+func (t *objectTable) prefetch(key policy.Key) {
+	if p := t.part(key); p.used > 0 {
+		cpucache.PrefetchBytes(&p.slots[t.home(p, key)], 64)
+	}
 }
 
 // add enters an object whose key is free.

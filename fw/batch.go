@@ -9,6 +9,7 @@ import (
 	"github.com/tierfwd/tierfwd/fw/internal/pit"
 	"github.com/tierfwd/tierfwd/fw/strategy"
 	"github.com/tierfwd/tierfwd/internal/wire/lp"
+	"github.com/tierfwd/tierfwd/internal/wire/tlv"
 	"github.com/tierfwd/tierfwd/ndn"
 )
 
@@ -44,6 +45,16 @@ func (f *Forwarder) newBatch() *batch {
 	b := &batch{f: f, store: f.cfg.Store.NewBatch()}
 	b.Init(f.faces, b)
 	return b
+}
+
+// Preview implements face.Pipeline.
+func (b *batch) Preview(in uint64, packet []byte) bool {
+	_, fields, _, err := tlv.Next(packet)
+	if err != nil {
+		return false
+	}
+	_, name, _, err := tlv.Next(fields)
+	return err == nil && b.store.Expect(name, in)
 }
 
 // OnPacket implements face.Pipeline.

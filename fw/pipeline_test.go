@@ -353,11 +353,13 @@ func FuzzFrames(f *testing.F) {
 			r.peerOn(udp, FaceOptions{Neighbor: true, Reliability: true}),
 			r.peerOn(face.Spec{Local: true}, FaceOptions{LocalFields: true}), r.remote().serving("/", 0),
 		}
+		previews := &r.newBatch().Batch
 		for turn := 0; len(stream) > 0; turn++ {
 			size, _, _ := lp.SplitFrame(stream, false)
 			if size == 0 {
 				size = len(stream)
 			}
+			previews.Preview(0, stream[:size])
 			peers[turn%len(peers)].Inject(stream[:size])
 			stream = stream[size:]
 		}

@@ -3,7 +3,7 @@ package tiers
 import (
 	"fmt"
 	"math"
-	"math/bits"
+	"runtime"
 	"sync/atomic"
 
 	"github.com/dgraph-io/ristretto/v2"
@@ -23,14 +23,16 @@ type DRAM[V any] struct {
 
 // NewDRAM returns an empty tier.
 func NewDRAM[V any]() (*DRAM[V], error) {
+	// ristretto has 256 maps, and picks one by a hash's low byte. The fewer are in use,
+	// the likelier their headers are in the processor's cache.
+	maps := uint64(min(4*runtime.NumCPU(), 256))
 	cache, err := ristretto.NewCache(&ristretto.Config[uint64, V]{
 		NumCounters:            64, // frequencies are never consulted
 		MaxCost:                math.MaxInt64,
-		BufferItems:            256,
+		BufferItems:            4096,
 		IgnoreInternalCost:     true,
 		TtlTickerDurationInSec: 24 * 3600,
-		// ristretto takes integer keys as their own hashes.
-		KeyToHash: func(g uint64) (uint64, uint64) { return bits.RotateLeft64(g*0x9e3779b97f4a7c15, 32), 0 },
+		KeyToHash:              func(g uint64) (uint64, uint64) { return g<<8 | g%maps, 0 },
 	})
 	if err != nil {
 		return nil, fmt.Errorf("DRAM tier: %w", err)

@@ -30,6 +30,8 @@ type noteKeeper interface {
 	entered(k Key) uint64
 	// left takes back the note of an object that the node no longer holds.
 	left(k Key, note uint64)
+	// prefetch starts to fetch what is kept of an object that the node does not hold.
+	prefetch(k Key)
 }
 
 // Cache is the ledger of which objects each tier holds. It holds no bytes: a

@@ -13,6 +13,8 @@ import (
 	"unsafe"
 
 	"github.com/tidwall/btree"
+
+	"github.com/tierfwd/tierfwd/cs/internal/cpucache"
 )
 
 const (
@@ -74,6 +76,13 @@ func (t *Table) Put(key uint64, name, value []byte) {
 	t.count++
 	if len(l.data) > maxLeaf {
 		t.split(l)
+	}
+}
+
+// Prefetch starts to fetch what tells whether a key is there into the processor's cache.
+func (t *Table) Prefetch(key uint64) {
+	if p, bits := t.hash.part(key); p.used > 0 {
+		cpucache.PrefetchBytes(&p.slots[p.home(bits)], 64)
 	}
 }
 

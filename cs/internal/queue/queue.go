@@ -25,6 +25,9 @@ func (q *Queue[T]) Push(v T) {
 // Front returns the oldest element, which must exist.
 func (q *Queue[T]) Front() T { return q.ring[q.head] }
 
+// At returns the element that so many others are older than, which must exist.
+func (q *Queue[T]) At(i int) T { return q.ring[(q.head+i)&(len(q.ring)-1)] }
+
 // Pop removes and returns the oldest element, which must exist.
 func (q *Queue[T]) Pop() T {
 	var zero T

@@ -32,7 +32,7 @@ const (
 type Cell struct {
 	shares atomic.Int32 // the references after the first
 	size   uint16
-	offset uint16       // from the start of the span, in grains
+	offset uint16 // from the start of the span, in grains
 }
 
 // Bytes returns the contents, which must not be changed.

@@ -101,6 +101,8 @@ func (s *Set) receiverFor(fc *face.Face) *faceReceiver {
 	return &faceReceiver{batcher{faces: s.cfg.Faces}, fc}
 }
 
+func (r *faceReceiver) Preview(wire []byte) bool { return r.batch().Preview(r.fc.ID(), wire) }
+
 func (r *faceReceiver) Frame(from transport.Peer, wire []byte) { r.batch().Receive(r.fc, from, wire) }
 
 // channel is a listener.

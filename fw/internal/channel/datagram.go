@@ -108,6 +108,11 @@ type channelReceiver struct {
 
 func (r *channelReceiver) SentTo(addr netip.Addr) { r.sentTo = addr }
 
+// Preview guesses that the sender is the same as last time.
+func (r *channelReceiver) Preview(wire []byte) bool {
+	return r.last != nil && r.batch().Preview(r.last.ID(), wire)
+}
+
 func (r *channelReceiver) Frame(from transport.Peer, wire []byte) {
 	if r.last == nil || r.last.Spec().Key.Peer != from || r.last.Closed() {
 		if r.last = r.faceFor(from, wire); r.last == nil {

@@ -12,6 +12,9 @@ import (
 
 // Pipeline is the network layer above one Batch.
 type Pipeline interface {
+	// Preview is shown a packet that is yet to be checked, before OnPacket gets it
+	// and those before it. It reports whether it wants to see the next.
+	Preview(in uint64, packet []byte) (more bool)
 	// OnPacket takes a whole packet, which lasts until the flush, and reports
 	// whether it could be decoded.
 	OnPacket(in *Face, kind lp.Kind, h *lp.Header, packet []byte) bool

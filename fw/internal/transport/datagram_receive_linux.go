@@ -94,6 +94,17 @@ func (d *datagramReader) readControl(i int) (size int, to netip.Addr) {
 	return size, to
 }
 
+func (d *datagramReader) preview(p Previewer) {
+	for i := range d.count {
+		step, _ := d.readControl(i)
+		for data := d.slots[i].buf[:d.messages[i].size]; len(data) > 0; data = data[min(step, len(data)):] {
+			if !p.Preview(data[:min(step, len(data))]) {
+				return
+			}
+		}
+	}
+}
+
 // receive reads until the socket is closed. peer names the sender of a datagram,
 // or refuses it.
 func (s *datagramSocket) receive(r Receiver, peer func(*sockaddr) (Peer, bool)) error {
@@ -104,6 +115,7 @@ func (s *datagramSocket) receive(r Receiver, peer func(*sockaddr) (Peer, bool)) 
 	d := datagramReader{socket: s}
 	d.resize(minReceiveBatch, size)
 	addressed, _ := r.(AddressReceiver)
+	previewer, _ := r.(Previewer)
 	for callback := d.recvmmsg; ; d.pass() {
 		if s.raw.Read(callback) != nil {
 			// Go's poller also refuses to wait on a socket that has an error and
@@ -113,6 +125,9 @@ func (s *datagramSocket) receive(r Receiver, peer func(*sockaddr) (Peer, bool)) 
 			}
 			time.Sleep(time.Millisecond)
 			continue
+		}
+		if previewer != nil {
+			d.preview(previewer)
 		}
 		for i := range d.count {
 			slot := &d.slots[i]

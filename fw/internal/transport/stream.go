@@ -118,6 +118,7 @@ func (s *Stream) Receive(r Receiver) error {
 	reader := streamReader{budget: s.budget}
 	defer reader.giveBack()
 	callback := reader.read
+	previewer, _ := r.(Previewer)
 	for first := true; ; first = false {
 		if err := cmp.Or(s.raw.Read(callback), reader.err); err != nil {
 			return err
@@ -126,6 +127,9 @@ func (s *Stream) Receive(r Receiver) error {
 		// Another protocol could carry commands: any web page can POST to loopback.
 		if first && data[0] != ndn.TypeInterest && data[0] != ndn.TypeData && data[0] != lp.TypePacket {
 			return fmt.Errorf("%w: the stream does not start with an NDN packet", ErrFraming)
+		}
+		if previewer != nil {
+			previewStream(previewer, data)
 		}
 		var err error
 		for len(data) > 0 {
@@ -143,6 +147,16 @@ func (s *Stream) Receive(r Receiver) error {
 		reader.partial = append(reader.partial[:0], data...)
 		reader.giveBack()
 		reader.pass()
+	}
+}
+
+func previewStream(p Previewer, data []byte) {
+	for {
+		_, frame, _ := lp.SplitFrame(data, false) // Receive meets any error again
+		if frame == nil || !p.Preview(frame) {
+			return
+		}
+		data = data[len(frame):]
 	}
 }
 

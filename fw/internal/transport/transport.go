@@ -43,6 +43,12 @@ type Receiver interface {
 	Flush()
 }
 
+// Previewer is a Receiver that gains from seeing the frames of a read before it is
+// given the first. Preview reports whether it wants to see the next.
+type Previewer interface {
+	Preview(wire []byte) (more bool)
+}
+
 // Budget bounds the memory that holds frames for slow peers: the send queues of
 // streams, and the frames that link reliability may have to send again.
 type Budget struct {

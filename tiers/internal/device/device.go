@@ -16,6 +16,9 @@ import (
 	"github.com/tierfwd/tierfwd/tiers/internal/format"
 )
 
+// HugePage is the size of a huge page.
+const HugePage = 2 << 20
+
 // ErrInUse reports a device that is locked, or a block device that is mounted.
 var ErrInUse = errors.New("is in use by another process, or by another tier")
 

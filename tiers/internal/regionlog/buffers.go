@@ -2,6 +2,7 @@ package regionlog
 
 import (
 	"github.com/tierfwd/tierfwd/tiers"
+	"github.com/tierfwd/tierfwd/tiers/internal/device"
 	"github.com/tierfwd/tierfwd/tiers/internal/format"
 )
 
@@ -25,7 +26,8 @@ type chunk struct {
 // blocks is what goes to the device.
 func (c *chunk) blocks() []byte { return c.space[:format.Align(c.size)] }
 
-// buffer is memory for one chunk of a head, or for several extents.
+// buffer is memory for one chunk of a head, or for several extents. The memory may
+// last no longer than the buffer is reachable, as it is from its chunks.
 type buffer struct {
 	space  []byte
 	used   int
@@ -42,7 +44,7 @@ type buffers struct {
 }
 
 func newBuffers(regionSize int) buffers {
-	size := min(regionSize, 2<<20)
+	size := min(regionSize, device.HugePage)
 	return buffers{size: size, unmade: min(16<<20/size, 16)}
 }
 
@@ -57,7 +59,14 @@ func (p *buffers) get() *buffer {
 		return nil
 	}
 	p.unmade--
-	return &buffer{space: tiers.NewReadBuffer(p.size)}
+	b := new(buffer)
+	if p.size == device.HugePage {
+		b.space = device.NewHugePage(b)
+	}
+	if b.space == nil {
+		b.space = tiers.NewReadBuffer(p.size)
+	}
+	return b
 }
 
 // shareFor makes sure that the shared buffer has room for a body.

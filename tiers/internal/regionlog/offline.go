@@ -42,6 +42,7 @@ func NewSurvey(ctx context.Context, dev io.ReaderAt, layout format.Superblock) (
 		regions:       j.Regions,
 		reader:        newRegionReader(dev, layout, scanAhead),
 	}
+	inUse := make(map[int]bool)
 	for _, state := range j.Regions {
 		if err := ctx.Err(); err != nil {
 			return nil, err
@@ -51,12 +52,16 @@ func NewSurvey(ctx context.Context, dev io.ReaderAt, layout format.Superblock) (
 		}
 		s.reader.seek(state)
 		live, missing := liveOnly(state, s.reader.headers())
-		s.RegionsInUse++
+		inUse[state.Index] = true
 		s.Unlisted += missing
 		for _, h := range live {
 			s.Records = append(s.Records, Located{h, state.Index})
+			for e := range h.Extents.All {
+				inUse[int(e.Region)] = true
+			}
 		}
 	}
+	s.RegionsInUse = len(inUse)
 	return s, nil
 }
 

@@ -51,14 +51,17 @@ func Compare(ctx context.Context, o Options) (done []Comparison, err error) {
 	if err != nil {
 		return nil, err
 	}
-	missing, err := o.leftOut()
-	if err != nil {
-		return nil, err
-	}
 	if o.Older != "" {
 		if o.Older, err = exec.LookPath(o.Older); err != nil {
 			return nil, fmt.Errorf("--older: %w", err)
 		}
+	}
+	if info, err := os.Stat(cmp.Or(o.Dir, os.TempDir())); err != nil || !info.IsDir() {
+		return nil, fmt.Errorf("--dir %q: choose a folder that exists", o.Dir)
+	}
+	missing, err := o.leftOut()
+	if err != nil {
+		return nil, err
 	}
 	var failures error
 	for i, t := range chosen {

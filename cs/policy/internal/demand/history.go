@@ -3,6 +3,8 @@ package demand
 import (
 	"math/bits"
 	"unsafe"
+
+	"github.com/tierfwd/tierfwd/cs/internal/cpucache"
 )
 
 // History remembers the records of objects that are not held, in 10 bytes each. It
@@ -64,6 +66,12 @@ func (h *History) index(hash uint64) uint64 {
 		mask >>= 1
 	}
 	return hash & mask
+}
+
+// Prefetch starts to fetch an object's bucket into the processor's cache.
+func (h *History) Prefetch(key uint64) {
+	b, _ := h.locate(key)
+	cpucache.Prefetch(b)
 }
 
 // Find returns the place of an object's record, or nil. Setting it to 0 frees it.
