@@ -52,7 +52,8 @@ func TestVersion2Opens(t *testing.T) {
 	if err := os.WriteFile(path, image, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if r, err := Inspect(t.Context(), path, InspectOptions{Verify: true}); err != nil || r.Err() != nil || r.Version != 2 || r.Records != 8 {
+	if r, err := Inspect(t.Context(), path, InspectOptions{Verify: true}); err != nil || r.Err() != nil || r.Version != 2 || r.Records != 8 ||
+		int64(r.RegionsInUse)*r.RegionSize < 4*10*8000 {
 		t.Fatalf("report = %+v, %v", r, err)
 	}
 	d := start(t, path, int64(len(image)))
