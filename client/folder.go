@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/tierfwd/tierfwd/client/internal/partial"
@@ -32,7 +33,8 @@ const (
 // is already there with the same size, time and version is skipped. Nothing is
 // deleted, and nothing outside path is touched, whatever the producer sends.
 //
-// A file that fails does not stop the others, unless nothing at all is arriving.
+// A file that fails does not stop the others, unless the disk is full or nothing
+// at all is arriving.
 func (c *Client) FetchFolder(ctx context.Context, name ndn.Name, path string, options FetchOptions) (Result, error) {
 	d, err := c.newDownload(name, options)
 	if err != nil {
@@ -125,7 +127,9 @@ func (t *tree) enter(ctx context.Context, folder item, v *version, entries []fil
 }
 
 func (t *tree) fail(it item, err error) {
-	if errors.Is(err, appconn.ErrDisconnected) || errors.Is(err, errClosed) || transient(err) && t.idle() >= t.Timeout && !it.offline {
+	disconnected := errors.Is(err, appconn.ErrDisconnected) || errors.Is(err, errClosed)
+	diskFull := errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)
+	if disconnected || diskFull || transient(err) && t.idle() >= t.Timeout && !it.offline {
 		t.abort(err)
 	}
 	t.noted.Lock()

@@ -121,3 +121,14 @@ func TestFilesAndFoldersAreToldApart(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestOnlyAFullDiskStopsTheOtherFiles(t *testing.T) {
+	for cause, want := range map[syscall.Errno]bool{syscall.ENOSPC: true, syscall.EDQUOT: true, syscall.EACCES: false} {
+		stopped := false
+		folder := tree{failed: map[string]bool{}, abort: func(error) { stopped = true }}
+		folder.fail(item{path: "f"}, cannotWrite("f", &fs.PathError{Err: cause}))
+		if stopped != want {
+			t.Errorf("%v: stopped is %v", cause, stopped)
+		}
+	}
+}

@@ -160,8 +160,16 @@ func (f *File) Resume(source string, goal int64) (kept int64, err error) {
 	return kept, err
 }
 
-// Write appends to the part.
+// Write appends to the part. An error names the destination.
 func (f *File) Write(p []byte) (int, error) {
+	n, err := f.write(p)
+	if cause, ok := errors.AsType[*fs.PathError](err); ok {
+		err = &fs.PathError{Op: "cannot write", Path: path.Join(f.root.Name(), f.destination), Err: cause.Err}
+	}
+	return n, err
+}
+
+func (f *File) write(p []byte) (int, error) {
 	if f.source != "" && f.state == nil && int64(len(p)) != f.goal {
 		if err := f.createState(); err != nil {
 			return 0, err

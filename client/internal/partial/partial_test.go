@@ -1,7 +1,9 @@
 package partial
 
 import (
+	"errors"
 	"os"
+	"strings"
 	"testing"
 )
 
@@ -40,5 +42,21 @@ func TestAfterARestartOnlySyncedBytesAreKept(t *testing.T) {
 		if left, _ := os.ReadDir(root.Name()); string(got) != c.want || int(kept) != len(c.want)-1 || len(left) != 1 {
 			t.Errorf("%+v: kept %d, got %q, left %v", c, kept, got, left)
 		}
+	}
+}
+
+func TestAFailedWriteNamesTheDestination(t *testing.T) {
+	root, err := os.OpenRoot(t.TempDir())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer root.Close()
+	f, err := Open(root, "f", 0o600)
+	if err != nil {
+		t.Fatal(err)
+	}
+	f.Close()
+	if _, err := f.Write([]byte("x")); !errors.Is(err, os.ErrClosed) || !strings.HasPrefix(err.Error(), "cannot write "+root.Name()+"/f: ") {
+		t.Errorf("got %v", err)
 	}
 }
