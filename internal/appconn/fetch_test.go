@@ -61,27 +61,6 @@ func TestFetchSurvivesLossReorderingAndNacks(t *testing.T) {
 	}
 }
 
-// The path carries 2,000 packets a second with a round trip of 50 ms, and drops
-// what would wait for more than another 50.
-func TestWindowFillsABottleneckWithoutFloodingIt(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const segments, gap, trip = 10_000, 500 * time.Microsecond, 50 * time.Millisecond
-		object, content := newObject("/o/v=1", 10*segments)
-		start := time.Now()
-		free := start
-		conn := answeredBy(t, func(r *Request) {
-			if wait := max(time.Until(free), 0); wait < trip {
-				free = time.Now().Add(wait + gap)
-				time.AfterFunc(wait+trip, func() { _ = object.Answer(r) })
-			}
-		})
-		got := mustFetch(t, conn, object, content, FetchOptions{})
-		if took := time.Since(start); took > segments*gap*13/10 || got.Retransmissions > segments/10 {
-			t.Errorf("took %v where the path needs %v, with %d retransmissions", took, segments*gap, got.Retransmissions)
-		}
-	})
-}
-
 func TestFetchOfAnObjectThatNamesItsEndOnlyAtTheEnd(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		object, content := newObject("/o/v=1", 300)

@@ -26,12 +26,10 @@ const (
 	// maxRefusals is how many Nacks, other than for congestion, end a fetch.
 	maxRefusals = 3
 	retryPause  = 20 * time.Millisecond
-	// scanInterval is the least time between two searches for what is overdue.
+	// scanInterval is the least time between two searches for time-outs.
 	scanInterval = 5 * time.Millisecond
 	// maxLateness is how late the timer may be before the clock stops for it.
 	maxLateness = 50 * time.Millisecond
-	// A search that finds lossBurst time-outs suspects the time-out itself.
-	lossBurst = 32
 )
 
 // A Flow is one congestion window, which any number of fetches can share. The
@@ -39,24 +37,35 @@ const (
 //
 // The goroutine that reads the connection stores each Data and, after each read,
 // sends the Interests that now fit. The goroutine that called [Conn.Fetch]
-// checks and writes. A timer finds what is overdue.
+// checks and writes. A timer finds what has timed out.
 type Flow struct {
 	conn    *Conn
 	touched bool // by the present read; the reading goroutine owns it
 
-	mu                  sync.Mutex
-	window              window
-	rtt                 roundTrips
-	fetches             []*fetch
-	inFlight            int // segments that are asked or refused
-	open                int // segments in any state
-	answered, backedOff time.Duration
+	mu       sync.Mutex
+	window   window
+	rtt      roundTrips
+	fetches  []*fetch
+	inFlight int           // segments that are asked or refused
+	open     int           // segments in any state
+	answered time.Duration // when Data last came
+	// order holds the Interests as they were sent, from the oldest that is unanswered.
+	order []sending
+	// newest is when the latest Interest that has been answered was sent.
+	newest time.Duration
 
 	started time.Time
 	timer   *time.Timer
 	wake    time.Duration // when the timer fires, or 0
 
 	name, interests []byte // scratch
+}
+
+// A sending is one Interest for a segment.
+type sending struct {
+	fetch   *fetch
+	segment uint64
+	try     int
 }
 
 // NewFlow returns a window for fetches on c to share. Of the options, it uses
@@ -117,6 +126,7 @@ func (w *Flow) remove(f *fetch) {
 
 // fill sends Interests until the window is full: first again, then for the first time.
 func (w *Flow) fill(now time.Duration) {
+	w.findOverdue(now)
 	size, limit := int(w.window.size), int(w.window.limit)
 	for _, f := range w.fetches {
 		for len(f.again) > 0 && w.inFlight < size {
@@ -139,11 +149,34 @@ func (w *Flow) fill(now time.Duration) {
 	}
 }
 
+// findOverdue takes the Interests that were overtaken and are late as a sign of
+// congestion, long before they time out. They may have gone further than the
+// others, so they are not sent again yet.
+func (w *Flow) findOverdue(now time.Duration) {
+	for ; len(w.order) > 0; w.order = w.order[1:] {
+		first := w.order[0]
+		if !first.fetch.holds(first.segment) {
+			continue
+		}
+		s := first.fetch.at(first.segment)
+		if s.state != asked || s.tries != first.try {
+			continue
+		}
+		if s.sent.at >= w.newest || now-s.sent.at < w.rtt.late() {
+			return
+		}
+		s.state, s.cause = overdue, nil
+		w.inFlight--
+		w.window.onLoss(now, s.sent, false)
+	}
+}
+
 func (w *Flow) ask(f *fetch, n uint64, now time.Duration) {
 	s := f.at(n)
 	s.state, s.nonce, s.sent = asked, rand.Uint32(), transmission{now, w.window.size}
 	s.tries++
 	w.inFlight++
+	w.order = append(w.order, sending{f, n, s.tries})
 	w.wakeBy(now, min(f.due(s), s.deadline))
 	w.name = tlv.AppendUint(append(w.name[:0], f.name...), ndn.TypeSegment, n)
 	interest := ndn.Interest{
@@ -164,10 +197,12 @@ func (w *Flow) onData(f *fetch, n uint64, data *ndn.Data, marked bool) {
 	}
 	s, now := f.at(n), w.now()
 	w.answered = now
-	if s.tries == 1 {
-		w.rtt.add(now, now-s.sent.at)
+	// After a retry the round trip may have been longer, so only a long one says anything.
+	if trip := now - s.sent.at; s.tries == 1 || trip > w.rtt.timeout()/2 {
+		w.rtt.add(now, trip)
 	}
-	if s.state != lost {
+	w.newest = max(w.newest, s.sent.at)
+	if s.inFlight() {
 		w.inFlight--
 	} else if s.cause == nil {
 		w.window.onFalseLoss()
@@ -176,6 +211,8 @@ func (w *Flow) onData(f *fetch, n uint64, data *ndn.Data, marked bool) {
 		w.window.shrink(now, s.sent)
 	} else if s.tries == 1 {
 		w.window.onData(now, s.sent)
+	} else {
+		w.window.grow(s.sent)
 	}
 	s.state, s.packet = arrived, newPacket(data)
 	for f.ready < f.next && f.at(f.ready).state == arrived {
@@ -186,10 +223,13 @@ func (w *Flow) onData(f *fetch, n uint64, data *ndn.Data, marked bool) {
 func (w *Flow) onNack(f *fetch, n uint64, nonce uint32, reason lp.NackReason) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if !f.holds(n) || f.at(n).state != asked || f.at(n).nonce != nonce {
+	if !f.holds(n) || f.at(n).state != asked && f.at(n).state != overdue || f.at(n).nonce != nonce {
 		return
 	}
 	s, now := f.at(n), w.now()
+	if s.state == overdue {
+		w.inFlight++
+	}
 	if reason == lp.Congestion {
 		w.window.shrink(now, s.sent)
 	} else if reason != lp.Duplicate {
@@ -214,29 +254,30 @@ func (w *Flow) flush() {
 func (w *Flow) onTimer() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	now, timedOut := w.now(), 0
+	now, unexplained := w.now(), false
 	w.wake = 0
 	for _, f := range w.fetches {
+		f.again = f.again[:0]
 		for n := f.ready; n < f.next; n++ {
-			// Those sent before the last back-off belong to the loss that caused it.
-			if w.expire(f, n, now) && f.at(n).sent.at >= w.backedOff {
-				timedOut++
+			s := f.at(n)
+			timedOut := w.expire(f, s, now)
+			unexplained = unexplained || timedOut && s.tries == 1
+			if s.state == lost {
+				f.again = append(f.again, n)
 			}
 		}
 		w.watchFirstMissing(f, now)
 	}
-	if timedOut >= lossBurst {
+	if unexplained {
 		w.rtt.backOff(now)
-		w.backedOff = now
 	}
 	w.fill(now)
 }
 
-// expire queues a segment to be asked for again if that is due, and reports
-// whether it timed out.
-func (w *Flow) expire(f *fetch, n uint64, now time.Duration) (timedOut bool) {
-	s := f.at(n)
-	if s.state != asked && s.state != refused {
+// expire gives up waiting for a segment if that is due, and reports
+// whether it timed out without having been overdue.
+func (w *Flow) expire(f *fetch, s *segment, now time.Duration) (timedOut bool) {
+	if s.state == lost || s.state == arrived {
 		return false
 	}
 	if due := f.due(s); due > now {
@@ -247,9 +288,10 @@ func (w *Flow) expire(f *fetch, n uint64, now time.Duration) (timedOut bool) {
 		s.cause = nil
 		w.window.onLoss(now, s.sent, w.answered <= s.sent.at)
 	}
+	if s.inFlight() {
+		w.inFlight--
+	}
 	s.state = lost
-	w.inFlight--
-	f.again = append(f.again, n)
 	return timedOut
 }
 

@@ -12,15 +12,18 @@ import (
 // The life of a segment that has been asked for and not yet written:
 //
 //	asked ──Data──► arrived ──► written
-//	  │ └──Nack or bad Data──► refused
-//	time-out                     │ a pause
-//	  └────────► lost ◄──────────┘
-//	              └──room in the window──► asked
+//	  │ │              └──bad Data──► refused
+//	  │ ├──Nack─────────────────────► refused ──a pause──► lost
+//	  │ └──overtaken and late───────► overdue ──time-out─► lost
+//	  └──time-out──► lost ──room in the window──► asked
+//
+// Data is taken in any state. Only asked and refused take room in the window.
 type segmentState uint8
 
 const (
 	lost segmentState = iota
 	asked
+	overdue
 	refused
 	arrived
 )
@@ -37,6 +40,8 @@ type segment struct {
 	cause           error   // why the last answered try failed; nil after a time-out
 	packet          *packet // once arrived
 }
+
+func (s *segment) inFlight() bool { return s.state == asked || s.state == refused }
 
 // A packet is a Data with bytes of its own.
 type packet struct {
@@ -63,7 +68,7 @@ type fetch struct {
 	// those before next have been asked for. The fetch stops at end.
 	head, ready, next, end uint64
 	ring                   []segment // holds head to next; its length is a power of two
-	again                  []uint64  // the segments that were lost, oldest first
+	again                  []uint64  // the segments that are lost, lowest first
 	resent                 int
 	written                time.Duration // when head last moved
 
@@ -104,7 +109,7 @@ func (f *fetch) wantsMore(backlog int) bool {
 	return f.next < f.end && f.ready-f.head < uint64(backlog)
 }
 
-// due is when to stop waiting for a segment that is asked or refused.
+// due is when to stop waiting for a segment that is asked, overdue or refused.
 func (f *fetch) due(s *segment) time.Duration {
 	if s.state == refused {
 		return s.refusedAt + retryPause<<min(s.tries-1, 4)
@@ -131,7 +136,7 @@ func (f *fetch) extend(now time.Duration) uint64 {
 // release forgets a segment.
 func (f *fetch) release(n uint64) {
 	s := f.at(n)
-	if s.state == asked || s.state == refused {
+	if s.inFlight() {
 		f.Flow.inFlight--
 	}
 	if s.packet != nil {

@@ -32,7 +32,9 @@ type window struct {
 	decreased time.Duration
 	// beforeLoss is the size and threshold to go back to if a loss proves false.
 	beforeLoss [2]float64
-	queue      queueWatch
+	// lost counts the Interests of that congestion that were lost.
+	lost  float64
+	queue queueWatch
 }
 
 // A transmission is one sending of an Interest.
@@ -59,14 +61,20 @@ func (w *window) onData(now time.Duration, sent transmission) {
 	case pathLonger:
 		w.threshold = math.Inf(1)
 	case queueShort:
-		step := 1.0
-		if w.size >= w.threshold {
-			step = min(max(w.queue.base.Seconds()/longTrip.Seconds(), 1), 4) / math.Sqrt(w.size)
-		}
-		if w.full {
-			w.size = min(w.size+step, w.limit)
-		}
+		w.grow(sent)
 	}
+}
+
+// grow follows an answer that shows no congestion.
+func (w *window) grow(sent transmission) {
+	if sent.at <= w.decreased || !w.full {
+		return
+	}
+	step := 1.0
+	if w.size >= w.threshold {
+		step = min(max(w.queue.base.Seconds()/longTrip.Seconds(), 1), 4) / math.Sqrt(w.size)
+	}
+	w.size = min(w.size+step, w.limit)
 }
 
 // shrink follows congestion. It starts from the window that met the congestion,
@@ -75,15 +83,18 @@ func (w *window) shrink(now time.Duration, sent transmission) {
 	if sent.at <= w.decreased {
 		return
 	}
-	w.decreased, w.beforeLoss = now, [2]float64{}
+	w.decreased, w.beforeLoss, w.lost = now, [2]float64{}, 0
 	w.size = min(max(min(w.size, sent.window)*decrease, minWindow), w.limit)
 	w.threshold = w.size
 }
 
-// onLoss follows a time-out. If the path has been silent since the Interest left,
+// onLoss follows an Interest that is overdue or has timed out. If the path has been silent since the Interest left,
 // it may be down rather than full: probe it, and come back by slow start.
 func (w *window) onLoss(now time.Duration, sent transmission, silent bool) {
 	if sent.at <= w.decreased {
+		// Hits in a cache can swell the window far beyond what the path behind it holds.
+		w.lost++
+		w.size = min(w.size, max((sent.window-w.lost)*decrease, minWindow))
 		return
 	}
 	before := [2]float64{w.size, w.threshold}
@@ -197,19 +208,25 @@ func (q *queueWatch) noteOrder(now, sent, tolerance time.Duration) {
 	}
 }
 
-// roundTrips decides how long to wait for Data. Only time shows a loss: order
-// means nothing where segments come from caches and over several paths. For the
-// same reason it follows the longest recent round trip, and not the mean.
+// roundTrips decides how long to wait for Data. Order alone shows no loss where
+// segments come from caches and over several paths. For the same reason it follows
+// the longest recent round trip, and not the mean.
 type roundTrips struct {
 	// longest is over the present period and the one before.
 	longest [2]time.Duration
 	started time.Duration
 	// first is the time-out until there is a sample, and floor the least after.
 	first, floor time.Duration
+	// leastLate is the floor of late.
+	leastLate time.Duration
+	// doubledUntil, unless zero, is when a back-off ends.
+	doubledUntil time.Duration
 }
 
 func newRoundTrips(retransmit time.Duration) roundTrips {
-	return roundTrips{first: cmp.Or(retransmit, time.Second), floor: cmp.Or(retransmit, 200*time.Millisecond)}
+	return roundTrips{
+		first: cmp.Or(retransmit, time.Second), floor: cmp.Or(retransmit, 200*time.Millisecond), leastLate: cmp.Or(retransmit, 5*time.Millisecond),
+	}
 }
 
 func (r *roundTrips) add(now, sample time.Duration) {
@@ -217,12 +234,15 @@ func (r *roundTrips) add(now, sample time.Duration) {
 		r.longest, r.started = [2]time.Duration{0, r.longest[0]}, now
 	}
 	r.longest[0] = max(r.longest[0], sample, 1)
+	if now > r.doubledUntil {
+		r.doubledUntil = 0
+	}
 }
 
-// backOff follows a time-out that may have been too short. The answers to
-// repeated Interests give no samples, so nothing else would lengthen it.
+// backOff doubles the time-out for long enough to measure a path that has grown
+// longer than it. Back-offs do not compound, since most time-outs are plain losses.
 func (r *roundTrips) backOff(now time.Duration) {
-	r.add(now, min(r.timeout(), 2*time.Second))
+	r.doubledUntil = now + 4*r.timeout()
 }
 
 func (r *roundTrips) timeout() time.Duration {
@@ -230,5 +250,15 @@ func (r *roundTrips) timeout() time.Duration {
 	if longest == 0 {
 		return r.first
 	}
-	return max(longest+longest/2, r.floor)
+	timeout := max(longest+longest/2, r.floor)
+	if r.doubledUntil != 0 {
+		return 2 * timeout
+	}
+	return timeout
+}
+
+// late is the age at which an Interest that has been overtaken is probably lost.
+func (r *roundTrips) late() time.Duration {
+	longest := max(r.longest[0], r.longest[1])
+	return max(longest+longest/4, r.leastLate)
 }

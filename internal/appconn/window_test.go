@@ -59,7 +59,6 @@ func (p path) run(from, end time.Duration, starts ...time.Duration) (shares []fl
 }
 
 func TestOneDownloadFillsALongLink(t *testing.T) {
-	const ms = time.Millisecond
 	for p, least := range map[path]float64{
 		{trip: 60 * ms, queue: 60 * ms}:                 0.9,
 		{trip: 60 * ms, queue: 10 * ms}:                 0.75,
