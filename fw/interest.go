@@ -184,7 +184,7 @@ func (b *batch) pend(r *request, hit *cs.Hit) {
 		r.retransmitted = e.InRecord(r.in) != nil
 	}
 	switch {
-	case e != nil && e.Loops(r.in, i.Nonce), s.Dead(hash, i):
+	case s.Loops(e, hash, r.in, i):
 		b.refuse(r, drop.Loop, lp.Duplicate)
 		return
 	case !s.Admits(r.in, class, len(r.token)+len(r.wire), variants):

@@ -101,6 +101,25 @@ func TestEntriesExpireSilentlyAndTheirNoncesDie(t *testing.T) {
 	})
 }
 
+func TestReplacedNonceStillEndsALoop(t *testing.T) {
+	onFakeClock(t, Config{}, func(r *rig) {
+		down, other, loop, up := r.remote(), r.remote(), r.remote(), r.remote().serving("/p", 0)
+		first, second := interest("/p/1"), interest("/p/1")
+		send := func(from *peer, i ndn.Interest) {
+			from.express(i)
+			up.want("Interest /p/1")
+			time.Sleep(500 * time.Millisecond)
+		}
+		send(down, first)
+		send(down, second)
+		loop.express(first)
+		loop.want("Nack /p/1, duplicate")
+
+		send(other, interest("/p/1"))
+		send(down, second) // a retransmission is no loop, though its nonce was replaced upstream
+	})
+}
+
 func TestDeadNonceIsForOneFullName(t *testing.T) {
 	onFakeClock(t, Config{}, func(r *rig) {
 		down, up, i := r.remote(), r.remote().serving("/p", 0), interest("/p/1")

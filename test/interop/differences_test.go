@@ -123,6 +123,17 @@ var differences = []difference{
 		sameNonce := func(st step) bool { return st.asks() != nil && st.asks().Nonce == o.step.asks().Nonce }
 		return slices.ContainsFunc(o.history, sameNonce) || o.earlierInterest(func(step, *ndn.Interest) bool { return true })
 	}},
+	{"A replaced nonce", func(o *outcome) bool {
+		i := o.step.asks()
+		refused := len(o.ours) == 0 && strings.HasPrefix(o.zone.strategy, "multicast") || len(o.ours) == 1 && o.ours[0].Reason == lp.Duplicate
+		if i == nil || !refused {
+			return false
+		}
+		sent := slices.IndexFunc(o.forwarded, func(e emitted) bool { return e.interest().Nonce == i.Nonce && e.interest().Name.Equal(i.Name) })
+		return sent >= 0 && slices.ContainsFunc(o.forwarded[sent:], func(e emitted) bool {
+			return e.to == o.forwarded[sent].to && e.interest().Nonce != i.Nonce
+		})
+	}},
 	{"Several Data with one name", func(o *outcome) bool {
 		d := o.step.answers()
 		return d != nil && !o.differs() && slices.ContainsFunc(o.history, func(st step) bool {

@@ -1,7 +1,6 @@
 package pit
 
 import (
-	"slices"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -235,14 +234,4 @@ func (e *Entry) CountTimeouts(now time.Duration) {
 			out.Measured.Cancel()
 		}
 	}
-}
-
-// Loops reports whether the nonce has been here before, other than in a
-// retransmission over a point-to-point face.
-func (e *Entry) Loops(from *face.Face, nonce uint32) bool {
-	if own := e.InRecord(from); own != nil && own.Nonce == nonce && from.LinkType() == face.PointToPoint {
-		return false
-	}
-	return slices.ContainsFunc(e.In, func(r InRecord) bool { return r.Nonce == nonce }) ||
-		slices.ContainsFunc(e.Out, func(r OutRecord) bool { return r.Nonce == nonce })
 }

@@ -66,9 +66,8 @@ func (s *Shard) Ask(e *Entry, to *face.Face, nonce uint32, now time.Duration) *O
 		e.Out = extend(e.Out, &e.firstOut)
 		out = &e.Out[len(e.Out)-1]
 		s.chargeOverhead(e)
-	} else if out.Expires <= now && out.Nonce != nonce {
-		// The entry outlives that Interest, whose nonce must not come round again.
-		s.dead.add(deadKey(e.Hash, e.Name, out.Nonce))
+	} else if out.Nonce != nonce {
+		s.bury(e, out)
 	}
 	if repeated {
 		out.Measured.Cancel()
@@ -91,6 +90,7 @@ func (s *Shard) Prune(e *Entry, now time.Duration) {
 		if out := &e.Out[i]; !out.Face.Keeps(out.Connection) {
 			e.LostUpstream, e.Stalled = e.LostUpstream || !out.Nacked, 0
 			out.Measured.Cancel()
+			s.bury(e, out)
 			e.Out = slices.Delete(e.Out, i, i+1)
 		}
 	}
@@ -119,12 +119,26 @@ func (s *Shard) Satisfy(e *Entry, from *face.Face, now time.Duration) {
 // Bury remembers an entry's outgoing nonces as dead.
 func (s *Shard) Bury(e *Entry) {
 	for i := range e.Out {
-		s.dead.add(deadKey(e.Hash, e.Name, e.Out[i].Nonce))
+		s.bury(e, &e.Out[i])
 	}
 }
 
-// Dead reports whether an Interest with this name and nonce has lately left the table.
-func (s *Shard) Dead(hash uint64, i *ndn.Interest) bool {
+// bury must come before an unanswered out-record loses its nonce. If that Interest came
+// round a loop unnoticed, every router would take each further lap for a retransmission.
+func (s *Shard) bury(e *Entry, out *OutRecord) { s.dead.add(deadKey(e.Hash, e.Name, out.Nonce)) }
+
+// Loops reports whether an Interest has been here before, other than in a retransmission
+// over a point-to-point face. e is its entry, or nil.
+func (s *Shard) Loops(e *Entry, hash uint64, from *face.Face, i *ndn.Interest) bool {
+	if e != nil {
+		if own := e.InRecord(from); own != nil && own.Nonce == i.Nonce && from.LinkType() == face.PointToPoint {
+			return false
+		}
+		if slices.ContainsFunc(e.In, func(r InRecord) bool { return r.Nonce == i.Nonce }) ||
+			slices.ContainsFunc(e.Out, func(r OutRecord) bool { return r.Nonce == i.Nonce }) {
+			return true
+		}
+	}
 	return !s.dead.empty() && s.dead.has(deadKey(hash, i.Name, i.Nonce))
 }
 
