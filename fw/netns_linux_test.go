@@ -5,10 +5,14 @@ package fw
 import (
 	"fmt"
 	"net"
+	"os"
 	"os/exec"
 	"runtime"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -132,8 +136,43 @@ func TestNetnsUDPAboveThePathMTU(t *testing.T) {
 		})
 		face := near.open(func() (*Face, error) { return near.Dial(t.Context(), uri, FaceOptions{}) })
 		near.fetchOver(face)
+		far.ip("link set far0 mtu 1300")
+		near.fetchOver(face)
 		near.fetchOver(face)
 		far.wantDrops(drop.QueueFull, 0)
+	}
+}
+
+// ipFragments counts the IP fragments that the host has received.
+func (h *host) ipFragments() (count int) {
+	read := func(file string) []string {
+		return strings.Fields(string(must(os.ReadFile(fmt.Sprintf("/proc/self/task/%d/net/%s", h.thread, file)))))
+	}
+	v4, v6 := read("snmp"), read("snmp6")
+	values := 1 + slices.Index(v4[1:], "Ip:") // a row of names comes first
+	return must(strconv.Atoi(v4[values+slices.Index(v4, "ReasmReqds")])) + must(strconv.Atoi(v6[slices.Index(v6, "Ip6ReasmReqds")+1]))
+}
+
+func TestNetnsUDPLeavesFragmentsToIPOnlyForPeersThatMayNeedIt(t *testing.T) {
+	for _, addr := range []string{"192.0.2.2:6363", "[fe80::2%11]:6363"} {
+		near, far := twoHosts(t)
+		far.listenUDP()
+		near.fetchOver(near.dialPermanent("udp://" + addr))
+		if n := near.ipFragments(); n != 0 {
+			t.Errorf("%s: a router got %d IP fragments", addr, n)
+		}
+
+		var app net.Conn
+		near.do(func() (err error) {
+			app, err = net.Dial("udp", addr)
+			return err
+		})
+		defer app.Close()
+		must(app.Write((&ndn.Interest{Name: ndn.MustParseName("/p/app")}).Append(nil)))
+		must(0, app.SetReadDeadline(time.Now().Add(time.Minute)))
+		if size := must(app.Read(make([]byte, ndn.MaxPacketSize))); size < 8000 || near.ipFragments() == 0 {
+			t.Errorf("%s: an application got a datagram of %d bytes", addr, size)
+		}
 	}
 }
 

@@ -97,6 +97,9 @@ func (b *Batch) Receive(in *Face, from transport.Peer, wire []byte) {
 		b.Drop(drop.Malformed, 1)
 		return
 	}
+	if frame.HasSequence && !in.numbered.Load() {
+		in.numbered.Store(true)
+	}
 	if r := in.reliability.Load(); r != nil && r.Receive(b.Wall, frame) {
 		b.Drop(drop.LinkRepeat, 1)
 		return

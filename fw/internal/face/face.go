@@ -55,6 +55,7 @@ type Face struct {
 	silent      atomic.Bool
 	vip         atomic.Bool
 	markDue     atomic.Bool
+	numbered    atomic.Bool // the peer has sent a sequence number
 	sequence    atomic.Uint64
 	heard       atomic.Int64 // a time.Duration since the start, as are the next two
 	sampled     atomic.Int64

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/tierfwd/tierfwd/fw/strategy"
-	"github.com/tierfwd/tierfwd/ndn"
 )
 
 // Persistency says what ends a face. The values are those of NFD's management.
@@ -81,6 +80,3 @@ func (s *Spec) CheckOptions(o *Options) error {
 	o.TransportCost = cmp.Or(o.TransportCost, 1)
 	return nil
 }
-
-// frameLimit is the largest frame that the face sends.
-func (o *Options) frameLimit() int { return cmp.Or(o.MTU, ndn.MaxPacketSize) }

@@ -73,12 +73,13 @@ func (b *Batch) Send(face *Face, frame *lp.Frame, packet []byte) {
 		frame.CongestionMark = 1
 	}
 	frame.Fragment = packet
-	reliability := face.reliability.Load()
+	limit, reliability := face.frameLimit(o), face.reliability.Load()
 	if reliability != nil {
 		frame.HasSequence, frame.HasTxSequence = true, true
+	} else if packet[0] == ndn.TypeInterest && face.numbersInterests(o, limit) {
+		frame.HasSequence, frame.Sequence = true, face.sequence.Add(1)-1
 	}
 
-	limit := o.frameLimit()
 	switch head := b.CommitArena(frame.AppendHead(b.Arena)); {
 	case len(head)+len(packet) <= limit && reliability == nil:
 		box.add(head, packet)
@@ -195,7 +196,7 @@ func (face *Face) runReliability(r *link.Reliability) {
 			return
 		case <-ticker.C:
 		}
-		frames, lost := r.Poll(time.Now(), face.options.Load().frameLimit())
+		frames, lost := r.Poll(time.Now(), face.frameLimit(face.options.Load()))
 		if lost > 0 {
 			face.table.cfg.Drops[drop.LinkLoss].Add(uint64(lost))
 		}

@@ -45,6 +45,8 @@ type datagramConn struct {
 	reroute func(fd int)
 	// source is the address to send from. With nil, the kernel chooses.
 	source atomic.Pointer[netip.Addr]
+	// pathLimit is found when the Conn is made, and again at each reroute.
+	pathLimit atomic.Int32
 
 	mu    sync.Mutex
 	to    sockaddr
@@ -66,6 +68,8 @@ func (c *datagramConn) SetSource(addr netip.Addr) {
 		c.source.Store(new(addr))
 	}
 }
+
+func (c *datagramConn) PathLimit() int { return int(c.pathLimit.Load()) }
 
 func (c *datagramConn) Send(frames []Frame) (dropped int, cause error) {
 	c.mu.Lock()

@@ -134,3 +134,9 @@ type SourceSetter interface {
 	// SetSource sends from addr, for as long as the host has it.
 	SetSource(addr netip.Addr)
 }
+
+// PathLimited is a Conn whose larger frames the kernel would cut into IP fragments.
+type PathLimited interface {
+	// PathLimit is the largest frame that one IP packet carries, or 0 if that is unknown.
+	PathLimit() int
+}

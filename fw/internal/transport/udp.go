@@ -15,7 +15,8 @@ import (
 // single peer.
 type UDP struct {
 	datagramSocket
-	conn *net.UDPConn
+	conn   *net.UDPConn
+	routes routeProbe
 }
 
 func udpNetwork(addr netip.Addr) string {
@@ -117,7 +118,10 @@ func (u *UDP) To(peer Peer) Conn { return newUDPConn(u, peer.IP) }
 func (u *UDP) connected() bool { return u.conn.RemoteAddr() != nil }
 
 // Close ends Receive.
-func (u *UDP) Close() error { return u.conn.Close() }
+func (u *UDP) Close() error {
+	u.routes.close()
+	return u.conn.Close()
+}
 
 // release is Close for a Conn made by To.
 func (u *UDP) release() error {

@@ -15,11 +15,14 @@ const maxListeners = 4
 // tune sets options that only some kernels, or one IP version, know.
 func (u *UDP) tune(fd int, anyAddress bool) {
 	u.setBuffers(fd)
+	if !u.connected() {
+		u.routes.open(u.LocalAddr().Addr())
+	}
 	set := func(v4, v6, value int) {
 		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, v4, value)
 		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, v6, value)
 	}
-	// Like NFD, leave datagrams above the path MTU to IP fragmentation.
+	// Like NFD, leave any datagram above the path MTU to IP fragmentation.
 	set(unix.IP_MTU_DISCOVER, unix.IPV6_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
 	if u.options.OnUnreachable != nil {
 		set(unix.IP_RECVERR, unix.IPV6_RECVERR, 1)
@@ -106,18 +109,22 @@ func newUDPConn(u *UDP, to netip.AddrPort) Conn {
 	}
 	resetTrains()
 	if !u.connected() {
-		c.to, c.toLen = sockaddrOf(to)
 		c.reroute = func(int) {
 			resetTrains()
 			c.to, c.toLen = sockaddrOf(to) // the zone may have a new index
+			c.pathLimit.Store(int32(u.routes.payload(to)))
 		}
+		c.reroute(0)
 		return c
 	}
 	c.noteOwnAddress(u.LocalAddr().Addr())
 	if remote := u.conn.RemoteAddr().(*net.UDPAddr).AddrPort(); !remote.Addr().IsMulticast() {
+		readLimit := func(fd uintptr) { c.pathLimit.Store(int32(routePayload(int(fd), remote.Addr().Unmap()))) }
+		_ = u.raw.Control(readLimit) // a closed socket needs no limit
 		c.reroute = func(fd int) {
 			resetTrains()
 			c.noteOwnAddress(reconnect(fd, Unmap(remote)))
+			readLimit(uintptr(fd))
 		}
 	}
 	return c
@@ -136,12 +143,8 @@ func (c *datagramConn) noteOwnAddress(own netip.Addr) {
 // reconnect lets the kernel choose the socket's address afresh, and returns that.
 // After a failure, sends fail until it is called again.
 func reconnect(fd int, remote netip.AddrPort) (own netip.Addr) {
-	connect := func(sa *sockaddr, size uint32) bool {
-		_, _, errno := unix.RawSyscall(unix.SYS_CONNECT, uintptr(fd), uintptr(unsafe.Pointer(sa)), uintptr(size))
-		return errno == 0
-	}
 	sa, size := sockaddrOf(remote)
-	if !connect(new(sockaddr), size) || !connect(&sa, size) { // AF_UNSPEC disconnects
+	if !disconnect(fd) || !connect(fd, &sa, size) {
 		return netip.Addr{}
 	}
 	switch name, _ := unix.Getsockname(fd); name := name.(type) {
@@ -152,3 +155,11 @@ func reconnect(fd int, remote netip.AddrPort) (own netip.Addr) {
 	}
 	return netip.Addr{}
 }
+
+func connect(fd int, sa *sockaddr, size uint32) bool {
+	_, _, errno := unix.RawSyscall(unix.SYS_CONNECT, uintptr(fd), uintptr(unsafe.Pointer(sa)), uintptr(size))
+	return errno == 0
+}
+
+// disconnect connects to AF_UNSPEC.
+func disconnect(fd int) bool { return connect(fd, new(sockaddr), unix.SizeofSockaddrInet6) }

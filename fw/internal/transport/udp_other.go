@@ -19,6 +19,10 @@ type datagramSocket struct {
 	options DatagramOptions
 }
 
+type routeProbe struct{}
+
+func (routeProbe) close() {}
+
 func (u *UDP) tune(int, bool) {
 	// Smaller buffers only cost packets under load.
 	_ = u.conn.SetReadBuffer(ReceiveBuffer)
