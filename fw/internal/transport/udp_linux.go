@@ -144,7 +144,7 @@ func (c *datagramConn) noteOwnAddress(own netip.Addr) {
 // After a failure, sends fail until it is called again.
 func reconnect(fd int, remote netip.AddrPort) (own netip.Addr) {
 	sa, size := sockaddrOf(remote)
-	if !disconnect(fd) || !connect(fd, &sa, size) {
+	if !disconnect(fd) || !connectTo(fd, &sa, size) {
 		return netip.Addr{}
 	}
 	switch name, _ := unix.Getsockname(fd); name := name.(type) {
@@ -156,10 +156,10 @@ func reconnect(fd int, remote netip.AddrPort) (own netip.Addr) {
 	return netip.Addr{}
 }
 
-func connect(fd int, sa *sockaddr, size uint32) bool {
+func connectTo(fd int, sa *sockaddr, size uint32) bool {
 	_, _, errno := unix.RawSyscall(unix.SYS_CONNECT, uintptr(fd), uintptr(unsafe.Pointer(sa)), uintptr(size))
 	return errno == 0
 }
 
 // disconnect connects to AF_UNSPEC.
-func disconnect(fd int) bool { return connect(fd, new(sockaddr), unix.SizeofSockaddrInet6) }
+func disconnect(fd int) bool { return connectTo(fd, new(sockaddr), unix.SizeofSockaddrInet6) }
