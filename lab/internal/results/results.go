@@ -231,7 +231,7 @@ const (
 	timerSlack = time.Millisecond
 	// wakeUp is about how long a process on an idle host takes to handle a packet.
 	wakeUp = 100 * time.Microsecond
-	// noticeable is the share of the mean delay at which the host's part is reported.
+	// noticeable is the share of a result at which a distortion is reported.
 	noticeable = 0.1
 )
 
@@ -258,6 +258,9 @@ func (r *Results) warnings(run *report.Run) (warnings []string) {
 			late.Round(100*time.Microsecond)))
 	case r.Scale.Time > 1 && matters(wakeUp):
 		warnings = append(warnings, fmt.Sprintf("at a time scale of %g the host's own latency is a large part of each delay; lower lab.time_scale to measure delays", r.Scale.Time))
+	}
+	if total := r.Total(); float64(total.Retransmissions) > noticeable*float64(total.Segments) && run.HitRatio > 0 {
+		warnings = append(warnings, "over a tenth of the Interests were sent again, and routers may count those as requests, so the hit ratio may be too high")
 	}
 	if took, assumed := r.Scale.Scenario(r.LongestRestart), r.Scale.Setup().Scenario.Sim.Restart; took > 3*assumed {
 		warnings = append(warnings, fmt.Sprintf("a restart took %v of the scenario's time, where the simulator allows %v; set sim.restart to compare the two",

@@ -61,6 +61,7 @@ func TestWarnings(t *testing.T) {
 	for want, spoil := range map[string]func(*Results){
 		"could not keep up: packets were 49ms": func(r *Results) { r.Records[0].Late = time.Second },
 		"could not keep up: packets were 40ms": func(r *Results) { r.LinkLateness = 40 * time.Millisecond },
+		"Interests were sent again":            func(r *Results) { r.Records[0].Measured.Retransmissions = 2 },
 		"a restart took 2s":                    func(r *Results) { r.LongestRestart = time.Second },
 		"the host's own latency":               func(r *Results) { r.Scale.Time = 1000 },
 		"1 requests failed, such as at a: why": func(r *Results) { r.Records[0].Measured.Failed, r.Records[0].FirstFailure = 1, "why" },
