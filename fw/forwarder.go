@@ -16,6 +16,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
@@ -167,6 +168,8 @@ type Forwarder struct {
 	faces    *face.Table
 	channels *channel.Set
 	counters counters
+
+	shedCommand atomic.Pointer[func(face uint64) bool]
 }
 
 // New starts a forwarder with no listeners and no routes.

@@ -23,6 +23,8 @@ const (
 	localhost  = "\x08\x09localhost"
 	localhop   = "\x08\x08localhop"
 	management = localhost + "\x08\x03nfd"
+
+	remoteManagement = localhop + "\x08\x03nfd"
 )
 
 func under(name ndn.Name, prefix string) bool {
@@ -58,7 +60,7 @@ func (b *batch) onInterest(in *face.Face, h *lp.Header, i *ndn.Interest) {
 		b.Drop(why, 1)
 		return
 	}
-	if b.intercepted(in, i.Name, i.Wire) {
+	if b.intercepted(in, i.Name, i.Wire) || under(i.Name, remoteManagement) && b.f.shedsCommand(in) {
 		return
 	}
 	source := b.sourceOf(in, h)
@@ -107,6 +109,16 @@ func (b *batch) intercepted(in *face.Face, name ndn.Name, packet []byte) bool {
 	}
 	cfg.Intercept(in.ID(), packet)
 	return true
+}
+
+// ShedRemoteCommands has shed asked about each Interest under /localhop/nfd, ahead
+// of the store and the PIT. One for which it returns true is dropped, and shed must
+// count it. It runs on the packet path and must not wait.
+func (f *Forwarder) ShedRemoteCommands(shed func(face uint64) bool) { f.shedCommand.Store(&shed) }
+
+func (f *Forwarder) shedsCommand(in *face.Face) bool {
+	shed := f.shedCommand.Load()
+	return shed != nil && *shed != nil && (*shed)(in.ID())
 }
 
 // sourceOf tells the store where a packet came from. Hop-by-hop state is

@@ -117,6 +117,7 @@ func Start(f *fw.Forwarder, store *cs.Store, cfg Config) (*Manager, error) {
 	m.pending.Send = m.face.Inject
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.unwatch = f.WatchFaces(m.onFaceEvent)
+	f.ShedRemoteCommands(m.shed)
 	m.running.Go(m.keepHouse)
 	m.running.Go(m.advertiser.run)
 	m.running.Go(m.propagator.run)
@@ -140,6 +141,7 @@ func (m *Manager) Close() {
 		m.fw.RemoveNextHop(prefix, m.face.ID())
 	}
 	m.unwatch()
+	m.fw.ShedRemoteCommands(nil)
 	m.cancel()
 	m.queue.close()
 	m.running.Wait()
@@ -169,11 +171,7 @@ func (m *Manager) receive(wire []byte) {
 	// from anywhere, by a forwarding hint.
 	r.local = r.Name.HasPrefix(m.local)
 	if r.local || r.Name.HasPrefix(m.remote) && m.servesRemote(m.trust.Load()) {
-		switch queued := m.queue.push(&r); {
-		case queued:
-		case !r.local && m.remoteRefusals.busy(): // Nacks would be half of what a flood costs
-			m.refused.Add(1)
-		default:
+		if !m.queue.push(&r) {
 			m.face.Inject(r.nack(lp.Congestion))
 		}
 	} else if certificate := m.propagator.certificate(&r.Interest); certificate != nil {

@@ -50,14 +50,10 @@ type queue struct {
 func (q *queue) push(r *request) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if !q.hasRoom(r.face, r.local) {
+		return false
+	}
 	own, served := q.waiting[r.face]
-	held := q.held[r.face]
-	if q.closed || q.total >= maxQueued || held >= maxQueuedPerFace {
-		return false
-	}
-	if !r.local && (held >= maxQueuedPerRemoteFace || q.total >= maxQueued/2 || served && q.total >= maxQueuedRemote) {
-		return false
-	}
 	kept := *r
 	_ = kept.Decode(bytes.Clone(r.Wire)) // r was decoded from the same bytes
 	q.waiting[r.face] = append(own, &kept)
@@ -71,6 +67,21 @@ func (q *queue) push(r *request) bool {
 		})
 	}
 	return true
+}
+
+// hasRoom needs q.mu.
+func (q *queue) hasRoom(face uint64, local bool) bool {
+	held, served := q.held[face]
+	if local {
+		return !q.closed && q.total < maxQueued && held < maxQueuedPerFace
+	}
+	return !q.closed && q.total < maxQueued/2 && held < maxQueuedPerRemoteFace && (!served || q.total < maxQueuedRemote)
+}
+
+func (q *queue) isFullForRemote(face uint64) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return !q.hasRoom(face, false)
 }
 
 func (q *queue) pop(face uint64) *request {

@@ -134,6 +134,16 @@ func (m *Manager) malformed(r *request, status nfd.Status, format string, args .
 	return refuse(status, format, args...)
 }
 
+// shed runs on the packet path. While commands are failing, it has those that would
+// find no room dropped: a PIT entry and a Nack for each would be most of a flood's cost.
+func (m *Manager) shed(face uint64) bool {
+	if !m.queue.isFullForRemote(face) || !m.remoteRefusals.busy() {
+		return false
+	}
+	m.refused.Add(1)
+	return true
+}
+
 // evict takes certificates out of the store. Otherwise whoever answered with a
 // forged one would lock the real key out for as long as it stayed cached.
 func (m *Manager) evict(names []ndn.Name) {
