@@ -98,7 +98,7 @@ func New(name ndn.Name, extra ...Type) (Instance, error) {
 	t, parameters := known[index], parts[1:]
 	version := cmp.Or(t.Version, 1)
 	if len(parameters) > 0 {
-		if v, ok := parameters[0].Number(ndn.TypeVersion); ok {
+		if v, ok := versionIn(parameters[0]); ok {
 			parameters = parameters[1:]
 			switch {
 			case v > version:
@@ -113,6 +113,16 @@ func New(name ndn.Name, extra ...Type) (Instance, error) {
 		return Instance{}, fmt.Errorf("%w: %w", ErrParameters, err)
 	}
 	return i, nil
+}
+
+// versionIn also reads the older form of a version, %FD%05, which NFD takes and
+// its users' config files still have.
+func versionIn(c ndn.Component) (version uint64, ok bool) {
+	const marker = 0xFD
+	if c.Type == ndn.TypeGeneric && len(c.Value) > 0 && c.Value[0] == marker {
+		c = ndn.Component{Type: ndn.TypeVersion, Value: c.Value[1:]}
+	}
+	return c.Number(ndn.TypeVersion)
 }
 
 func (i *Instance) build(t Type, p *Parameters) (err error) {

@@ -3,6 +3,8 @@ package strategy
 import (
 	"strings"
 	"testing"
+
+	"github.com/tierfwd/tierfwd/ndn"
 )
 
 func TestNextHopChoice(t *testing.T) {
@@ -33,6 +35,9 @@ func TestNextHopChoice(t *testing.T) {
 func TestAParameterWithAnEqualsSignIsToldTheForm(t *testing.T) {
 	if _, err := ParseName("asf/max-timeouts=3"); err == nil || !strings.Contains(err.Error(), "key~value") {
 		t.Errorf("got %v", err)
+	}
+	if i, err := New(ndn.MustParseName("/localhost/nfd/strategy/asf/%FD%05/max-timeouts~3")); err != nil || i.Name.At(4).String() != "v=5" {
+		t.Errorf("a version in the older form: %v, %v", i.Name, err)
 	}
 	if _, err := ParseName("best-route/v=5"); err != nil {
 		t.Error(err)
