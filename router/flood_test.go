@@ -27,7 +27,8 @@ const (
 	// Verifying all of these each second would take most of a core.
 	floodRate  = 10_000
 	floodPause = 4 * time.Millisecond
-	floodPhase = 500 * time.Millisecond
+	// A phase is measured once a router that was stopped has caught up with its timers.
+	floodWarmUp, floodPhase = 100 * time.Millisecond, 500 * time.Millisecond
 
 	bulkWindow, bulkPayload = 128, 1000
 )
@@ -121,12 +122,17 @@ func relay(from *bufio.ReadWriter, packets []byte, to *bufio.ReadWriter, frames 
 
 // bulkRate returns the Data a second that the pairs exchange together.
 func bulkRate(b *testing.B, pairs []*bulkPair) float64 {
+	exchange(b, pairs, floodWarmUp)
+	return exchange(b, pairs, floodPhase)
+}
+
+func exchange(b *testing.B, pairs []*bulkPair, period time.Duration) (perSecond float64) {
 	var all sync.WaitGroup
 	var packets atomic.Int64
 	start := time.Now()
 	for _, p := range pairs {
 		all.Go(func() {
-			for wire := []byte(nil); time.Since(start) < floodPhase; wire = wire[:0] {
+			for wire := []byte(nil); time.Since(start) < period; wire = wire[:0] {
 				for i := range p.interests {
 					p.interests[i].Nonce++
 					wire = p.interests[i].Append(wire)
@@ -147,7 +153,7 @@ func bulkRate(b *testing.B, pairs []*bulkPair) float64 {
 // caches nothing. Each round has a phase of calm, one with the flood, and one with
 // the flood sent to an unread socket, since its sender takes from the same cores. It
 // reports the median of the flooded rate over each of the other two. Give it
-// -benchtime 40x: after two minutes the commands would be refused for their age.
+// -benchtime 20x: after two minutes the commands would be refused for their age.
 //
 // The flood goes to a second router, and one of the two is always stopped. With one
 // router, the commands that still wait in it would slow the other phases too.
