@@ -151,7 +151,7 @@ func (t *trace) noteUnusedSettings(in *source) {
 		{"workload.size_spread", c.SizeSpread != 0},
 		{"workload.shift", c.Shift != usual.Shift},
 		{"shift events", len(t.env.Shifts) > 0},
-		{"workload.trace.time_unit", c.Trace.TimeUnit != 0 && !(in.timed && strings.HasPrefix(in.format, formatTable))},
+		{"workload.trace.time_unit", c.Trace.TimeUnit != 0 && (!in.timed || !strings.HasPrefix(in.format, formatTable))},
 	} {
 		if setting.unused {
 			in.notes.Name("these have no effect on this trace", setting.key)
