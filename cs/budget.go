@@ -190,9 +190,9 @@ func (t *tier) fitIndex(index indexUse, used int64) (capacity, excess int64) {
 	return capacity, max(excess, 0)
 }
 
-// copyAllowance is a token bucket for spare copies of hot objects. It holds the
-// size of the memory tiers, and refills in five minutes, or at a quarter of the
-// tier's write budget if that is slower.
+// copyAllowance is a token bucket for spare copies of hot objects. It holds twice
+// the size of the memory tiers, since a copy may be dropped once. It gains that size
+// in five minutes, or a quarter of the tier's write budget if that is slower.
 type copyAllowance struct{ spent float64 }
 
 func (c *copyAllowance) refill(seconds float64, memory int64, writeBudget float64) {
@@ -206,5 +206,5 @@ func (c *copyAllowance) refill(seconds float64, memory int64, writeBudget float6
 // mayCopy reports whether a tier has the allowance, and the leisure, for a copy.
 func (t *tier) mayCopy(memory int64) bool {
 	const maxQueued = 4 << 20
-	return t.copies.spent < float64(memory) && t.queuedBytes.Load() < maxQueued
+	return t.copies.spent < 2*float64(memory) && t.queuedBytes.Load() < maxQueued
 }

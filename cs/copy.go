@@ -8,7 +8,9 @@ import (
 
 // A crash loses the memory tiers, which have the objects most worth keeping. So a
 // resident object that is asked for again gets a spare copy on a slow tier, once
-// the policy holds it to have proved itself. A spare evicts nothing.
+// the policy holds it to have proved itself. At first a spare evicts nothing: it
+// lives in the tier's slack, and the tier may drop it. The copy that replaces a
+// dropped one has its room reserved, which the policy's weakest objects give up.
 
 const (
 	// copyDelay lets an object that is hot only for a moment go without a write.
@@ -17,6 +19,8 @@ const (
 	provenHeat = 1.5
 	// maxCopyQueue bounds keeper.copies, beyond the number of resident objects.
 	maxCopyQueue = 1 << 16
+	// Reserved spares take at most one part in reservedShare of a tier.
+	reservedShare = 4
 )
 
 // lacksCopy reports whether an object in a memory tier has packets on no slow one.
@@ -36,14 +40,49 @@ func (b *Batch) suggestCopy(o *object) {
 	}
 }
 
+// replaceSpare brings up for a copy a resident object whose spare is lost. One that
+// is not hot waits for its next hit.
+func (k *keeper) replaceSpare(o *object) {
+	o.spareLost = true
+	if !o.copyQueued && o.heat.at(k.now) >= provenHeat {
+		o.copyQueued = true
+		k.copies.Push(timedRef{ref{key: o.key}, k.now})
+	}
+}
+
+// reserve has the tier keep a spare, if the share for those allows.
+func (t *tier) reserve(e *extent) {
+	if t.reserved.Load()+e.room() <= t.Slow.Capacity()/reservedShare {
+		e.reserved = true
+		t.reserved.Add(e.room())
+		t.Slow.SetSpare(e.id, false) // if it has gone, the tier reports that
+	}
+}
+
+// release gives back any room that is reserved for a record.
+func (t *tier) release(e *extent) {
+	if e.reserved {
+		e.reserved = false
+		t.reserved.Add(-e.room())
+	}
+}
+
+// room is about the capacity that a record takes.
+func (e *extent) room() int64 { return int64(e.bytes) + objectOverhead }
+
 // copyProven starts the copies that are due, as far as the tiers' allowances go.
 func (k *keeper) copyProven(elapsed time.Duration) {
 	s := k.s
 	for _, t := range s.tiers {
 		t.copies.refill(elapsed.Seconds(), k.memoryCapacity, t.WriteBudget)
 	}
+	// The policy learns of reserved room only at the next upkeep, so it grows by steps.
+	var reserving int64
 	for k.copies.Len() > 0 && k.now-k.copies.Front().since >= copyDelay && !k.saving {
 		t := k.tierForCopy()
+		if t != nil && reserving > saveStep(t.Slow.Capacity()) {
+			return
+		}
 		if t == nil && k.copies.Len() <= maxCopyQueue+int(k.memoryCapacity/objectOverhead) {
 			return
 		}
@@ -54,6 +93,9 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 			o.copyQueued = false
 			if t != nil && o.state == resident && !o.writeInFlight && o.lacksCopy() && k.proven(o) {
 				t.copies.spent += float64(o.size())
+				if o.spareLost {
+					reserving += o.size()
+				}
 				s.enqueueWrite(t, o, writeCopy)
 			}
 		}

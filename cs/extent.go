@@ -24,6 +24,8 @@ type extent struct {
 	tier                  int8
 	// spare: the object is in a memory tier, and the slow one may reclaim the record.
 	spare bool
+	// reserved: it is a spare that the tier was told to keep, and counts in tier.reserved.
+	reserved bool
 	// neverRead: it was written in this run, and has not been read since.
 	neverRead bool
 }
@@ -138,6 +140,7 @@ func (s *Store) addExtent(o *object, i int, e extent) {
 // setSpare marks or unmarks an extent, and reports whether its tier still has it.
 func (s *Store) setSpare(e *extent, spare bool) bool {
 	t := s.tiers[e.tier]
+	t.release(e)
 	e.spare = spare
 	if spare {
 		t.spares.Add(e.records())
@@ -161,6 +164,7 @@ func (s *Store) dropExtents(o *object, match func(*extent) bool) (dropped bool) 
 		t.setRenewalRecord(e, 0)
 		t.Slow.Delete(e.id)
 		t.records.Add(-1)
+		t.release(e)
 		if e.spare {
 			t.spares.Add(-1)
 		} else if e.neverRead {

@@ -168,7 +168,9 @@ func (k *keeper) handle(e *event) {
 		s.withObject(e.key, k.review)
 	case lost:
 		s.withObject(e.key, func(sh *shard, o *object) {
-			s.loseRecord(sh, o, e.tier, tiers.RecordID(e.value))
+			if s.loseRecord(sh, o, e.tier, tiers.RecordID(e.value)) && o.generation != 0 {
+				k.replaceSpare(o)
+			}
 			k.review(sh, o)
 		})
 	case prefetchNext:

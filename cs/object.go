@@ -67,6 +67,8 @@ type object struct {
 	writeInFlight bool
 	// repeats: some slot's repeat may be set.
 	repeats bool
+	// spareLost: a tier has dropped a spare since the object entered a memory tier.
+	spareLost bool
 	// waitingAt is the place in nameOrder.waiting that it has, or had.
 	waitingAt uint16
 }
@@ -124,7 +126,7 @@ func (s *Store) leaveMemoryTier(o *object) {
 	if o.generation != 0 {
 		o.body = s.bodyOf(o)
 		s.dram.Delete(o.generation)
-		o.generation = 0
+		o.generation, o.spareLost = 0, false
 	}
 }
 

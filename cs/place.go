@@ -130,6 +130,9 @@ func (k *keeper) placeInMemory(sh *shard, o *object) {
 		e := &o.extents[i]
 		if !e.spare && !k.saving {
 			s.setSpare(e, true) // memory has the packets either way
+			if o.spareLost {
+				s.tiers[e.tier].reserve(e)
+			}
 		}
 		if e.needsRenewalWritten() && !o.writeInFlight {
 			s.enqueueWrite(s.tiers[e.tier], o, writeRenewals)

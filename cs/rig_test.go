@@ -288,6 +288,7 @@ func (r *rig) audit() {
 	r.pit.Range(func(w, _ any) bool { r.t.Errorf("waiter %d never came back", w); return true })
 	var held, cells, packets, unread int64
 	placed, records := make([]int64, len(r.tiers)), make([]int, len(r.tiers))
+	reserved := make([]int64, len(r.tiers))
 	r.eachObject(func(o *object) {
 		counted := *o
 		r.count(&counted)
@@ -310,6 +311,9 @@ func (r *rig) audit() {
 		}
 		for _, e := range o.extents {
 			records[e.tier] += int(e.records())
+			if e.reserved {
+				reserved[e.tier] += e.room()
+			}
 			if e.spare != inMemory || !inMemory && e.tier != o.tier {
 				r.t.Errorf("%s is in tier %d, with the extent %+v", o.name, o.tier, e)
 			}
@@ -332,6 +336,7 @@ func (r *rig) audit() {
 		if f, ok := r.tiers[i].Slow.(*fakeTier); ok {
 			equal(r, "records on "+t.Name, len(f.ids()), records[i])
 			equal(r, "records counted on "+t.Name, r.tiers[i].records.Load(), int64(records[i]))
+			equal(r, "room reserved on "+t.Name, r.tiers[i].reserved.Load(), reserved[i])
 			equal(r, "an empty index for "+t.Name, t.IndexBytes == 0, records[i] == 0)
 			equal(r, "backlog of "+t.Name, t.WriteBacklog, 0)
 		}

@@ -118,7 +118,7 @@ func (k *keeper) residentByHeat() []policy.Object {
 // returns the others.
 func (s *Store) saveTo(ctx context.Context, t *tier, objects []policy.Object) (left []policy.Object, err error) {
 	k := &s.keeper
-	room := s.host.capacity(int(t.number))
+	room := min(s.host.capacity(int(t.number))+t.reserved.Load(), t.allowed.Load())
 	stepSize := saveStep(room)
 	for refused := false; len(objects) > 0 && !refused && err == nil; {
 		var step []policy.Object

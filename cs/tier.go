@@ -28,6 +28,8 @@ type tier struct {
 
 	// records counts all that the index has here, of which spares are spare.
 	records, spares atomic.Int64
+	// reserved is the capacity that is taken from the policy for spares, in bytes.
+	reserved atomic.Int64
 	// excessSpares is the index, in bytes, that the janitor should free of spares.
 	excessSpares atomic.Int64
 

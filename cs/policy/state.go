@@ -32,6 +32,8 @@ const (
 	// recordsPerSection keeps each call of the policy well under a millisecond.
 	recordsPerSection = 2048
 	heldRecordSize    = 16
+	// earlySections of held objects are loaded before the host restores any.
+	earlySections = 32
 )
 
 // Learns reports whether a policy has state for [SaveState] and [LoadState].
@@ -100,16 +102,41 @@ func LoadState(r io.Reader, p Policy) (finish func(with func(func(Policy))) erro
 	f := forecastOf(p)
 	*f.model = *model
 	f.refit()
-	return func(with func(func(Policy))) error { return loadRecords(in, f, with) }, nil
+	early, earlyErr := loadEarly(in, unwrap(p).(*vip))
+	return func(with func(func(Policy))) error {
+		// Growth copies records, and the copies would crowd out the saved ones.
+		with(func(Policy) { f.history.Clear(); f.refit() })
+		for more := true; more; {
+			more = false
+			with(func(Policy) { more = !f.growHistory() })
+		}
+		for held := range slices.Chunk(early, recordsPerSection*heldRecordSize) {
+			with(func(p Policy) { unwrap(p).(*vip).resume(held, true) })
+		}
+		if earlyErr != nil {
+			return earlyErr
+		}
+		return loadRest(in, f, with)
+	}, nil
 }
 
-func loadRecords(in *sectionReader, f *forecast, with func(func(Policy))) error {
-	// Growth copies records, and the copies would crowd out the saved ones.
-	with(func(Policy) { f.history.Clear(); f.refit() })
-	for more := true; more; {
-		more = false
-		with(func(Policy) { more = !f.growHistory() })
+// loadEarly puts the first records of held objects in the history, and returns them.
+// They are those of the fastest tiers. After a crash, a disk has copies of those
+// objects beyond its capacity, and they must not be the ones that it gives up.
+func loadEarly(in *sectionReader, p *vip) (held []byte, err error) {
+	for len(held) < earlySections*recordsPerSection*heldRecordSize && err == nil && in.nextIs(heldSection) {
+		var contents []byte
+		if _, contents, err = in.next(); len(contents)%heldRecordSize != 0 {
+			contents, err = nil, demand.ErrMalformed
+		}
+		held = append(held, contents...)
 	}
+	p.forecast.history.Grow(min(2*len(held)/heldRecordSize, p.forecast.historyLimit))
+	p.resume(held, false)
+	return held, err
+}
+
+func loadRest(in *sectionReader, f *forecast, with func(func(Policy))) error {
 	for {
 		kind, contents, err := in.next()
 		switch {
@@ -118,7 +145,7 @@ func loadRecords(in *sectionReader, f *forecast, with func(func(Policy))) error 
 		case kind == historySection:
 			with(func(Policy) { err = f.history.Merge(contents) })
 		case kind == heldSection && len(contents)%heldRecordSize == 0:
-			with(func(p Policy) { unwrap(p).(*vip).resume(contents) })
+			with(func(p Policy) { unwrap(p).(*vip).resume(contents, false) })
 		default:
 			err = demand.ErrMalformed
 		}
@@ -129,9 +156,11 @@ func loadRecords(in *sectionReader, f *forecast, with func(func(Policy))) error 
 }
 
 // resume takes back the records of objects that were held. Some may no longer be.
-func (p *vip) resume(held []byte) {
+// When they come again, those that have been taken up are passed over.
+func (p *vip) resume(held []byte, again bool) {
 	for b := range slices.Chunk(held, heldRecordSize) {
-		if k, saved := Key(binary.BigEndian.Uint64(b)), demand.Record(binary.BigEndian.Uint64(b[8:])); saved != 0 {
+		k, saved := Key(binary.BigEndian.Uint64(b)), demand.Record(binary.BigEndian.Uint64(b[8:]))
+		if saved != 0 && (!again || !p.forecast.record(k).Asked()) {
 			p.forecast.update(k, func(r demand.Record) demand.Record { return p.forecast.model.Resume(saved, r) })
 			p.rerank(k)
 		}
@@ -139,7 +168,7 @@ func (p *vip) resume(held []byte) {
 }
 
 type sectionReader struct {
-	r   io.Reader
+	r   *bufio.Reader
 	buf []byte
 }
 
@@ -163,6 +192,11 @@ func (s *sectionReader) checkVersion() error {
 		return fmt.Errorf("it has format %d, and this release reads %d", s.buf[len(stateMagic)], stateVersion)
 	}
 	return nil
+}
+
+func (s *sectionReader) nextIs(kind byte) bool {
+	head, err := s.r.Peek(1)
+	return err == nil && head[0] == kind
 }
 
 // next returns a section, whose contents are good until the next call.

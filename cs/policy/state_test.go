@@ -65,6 +65,27 @@ func TestScoresAreTheSameAfterARestart(t *testing.T) {
 	}
 }
 
+func TestADiskWithCopiesBeyondItsCapacityKeepsTheHotObjects(t *testing.T) {
+	tiers := tiersOf(20, 40)
+	crashed := startNode(t, DefaultConfig(), tiers, 1)
+	for k := range Key(400) {
+		crashed.get(k%20, 100+k)
+	}
+	onDisk := crashed.holdings()
+	for k := range onDisk {
+		onDisk[k] = 1
+	}
+	n, err := restart(t, DefaultConfig(), tiers, crashed.save(t), onDisk)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for k := range Key(20) {
+		if n.tier(k) == Nowhere {
+			t.Errorf("object %d was given up", k)
+		}
+	}
+}
+
 // The fixture is of a cache of 4 objects, after 12 rounds of objects 1 to 4 and one
 // request each for 5 to 8.
 func fixtureState(t testing.TB) []byte {
