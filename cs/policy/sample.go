@@ -8,17 +8,24 @@ const (
 	samplesPerMiss     = 2
 	// candidates is how many of the weakest are kept in mind.
 	candidates = 8
+	// The hand reads sampleRun residents in sequence. It jumps by the golden ratio,
+	// which spreads the runs evenly over a tier of any size.
+	sampleRun, handJump = 4, 0x9e3779b9
 )
 
 // sampled finds a weak resident of one tier, where scores change with age and so
-// cannot be kept in order. A hand sweeps the ledger, which is in no useful order
-// and cheap to read in sequence, and the weakest that it has passed are kept as
-// candidates. A small tier is read whole.
+// cannot be kept in order. A hand visits the ledger, and the weakest that it has seen
+// are kept as candidates. A small tier is read whole.
+//
+// The ledger is cheap to read in sequence, but objects that came together lie together,
+// and in a long run of hot ones the hand would find nothing weak. So it reads a few
+// and then jumps.
 type sampled struct {
 	cache *Cache
 	model *demand.Model
 	tier  int
-	hand  int
+	// hand is where the latest run began, as a share of 2³².
+	hand uint32
 	// pool is in order of rising score. It is empty only if the tier is.
 	pool  [candidates]candidate
 	count int
@@ -74,11 +81,14 @@ func (s *sampled) sweep(n int) {
 	}
 	residents := s.cache.residents
 	held := residents.Len(s.tier)
-	for range min(n, held) {
-		if s.hand++; s.hand >= held {
-			s.hand = 0
+	for i, at := 0, 0; i < min(n, held); i, at = i+1, at+1 {
+		if held > n && i%sampleRun == 0 {
+			s.hand += handJump
+			at = int(uint64(s.hand) * uint64(held) >> 32)
+		} else if at == held {
+			at = 0
 		}
-		e := residents.At(s.tier, s.hand)
+		e := residents.At(s.tier, at)
 		record := demand.Record(e.Note)
 		if score := s.model.Score(record); s.count < candidates || score < s.pool[candidates-1].score {
 			s.drop(Key(e.Key))

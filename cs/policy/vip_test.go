@@ -277,3 +277,26 @@ func TestVIPExplainsAnUnknownObjectAsHavingNoDemand(t *testing.T) {
 		t.Errorf("%+v", e)
 	}
 }
+
+func TestVIPFindsItsVictimsOutsideALongRunOfHotObjects(t *testing.T) {
+	const hot = 600
+	tier := Tier{Capacity: 2000 * testUnit, ReadRate: 1e12}
+	n := startNode(t, DefaultConfig(), []Tier{tier}, 1)
+	for i := range Key(5 * hot) {
+		n.get(i % hot)
+	}
+	for k := range Key(1400) {
+		n.get(hot + k)
+	}
+	for k := range Key(hot) {
+		n.get(k)
+	}
+	tier.Capacity = 1700 * testUnit
+	n.cache.SetTier(0, tier)
+	n.settle()
+	for k := range Key(hot) {
+		if n.tier(k) == Nowhere {
+			t.Fatalf("hot object %d was given up", k)
+		}
+	}
+}

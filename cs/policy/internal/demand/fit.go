@@ -196,11 +196,7 @@ func (m *Model) fit(r *row) {
 		if z := surprise(seen, expected); expected > 0 && z > doubt {
 			lately = min(usual*(seen/expected+(1-seen/expected)*(doubt/z)*(doubt/z)), maxRate)
 		}
-		start, least := binStart(age), 0.0
-		if r.class/countBins > gapFirst {
-			least = m.leastRate(c, pools[age].prior, start)
-		}
-		extra := m.regret.rate(start)
+		least, extra := m.leastRate(r, age), m.regret.rate(binStart(age))
 		c.rate, c.lately = float32(max(lately, usual, least)+extra), float32(max(lately, least)+extra)
 		if c.lasting.exposure > 0 {
 			hazard += lately * binWidth(age)

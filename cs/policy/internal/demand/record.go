@@ -41,6 +41,7 @@ const (
 	// Counts are classed in countBins steps of √2, from a half up.
 	countBins = 16
 	binSteps  = countSteps / 2
+	binOfOne  = (countOfOne - countSteps) / binSteps
 
 	// The gaps that are no gaps. The rest follow in steps of 4.
 	gapUnasked = 1

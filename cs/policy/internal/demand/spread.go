@@ -6,12 +6,12 @@ package demand
 // several fills, an object that has been asked for again keeps a least rate.
 
 const (
-	// The least rate is leastOfPrior times what the count suggests, but at most
-	// leastPerAge requests in a time as long as the object's age, and leastPerFill in a
-	// fill. It therefore never outranks an object that is due within a fill.
+	// The least rate is leastOfPrior times what the count suggests, or the rate of
+	// objects asked for once if that is more. It is at most leastPerAge requests in a
+	// time as long as the object's age, and one in a fill. It therefore never outranks
+	// an object that is due within a fill.
 	leastOfPrior = 1.5
 	leastPerAge  = 1.5
-	leastPerFill = 0.7
 	// trustedFills is the spread of evidence that halves the least rate.
 	trustedFills = 3
 )
@@ -43,7 +43,11 @@ func spreadOver(fills, exposure float64) spread {
 	return spread(exposure * exposure / fills)
 }
 
-func (m *Model) leastRate(c *cell, prior, age float64) float64 {
+func (m *Model) leastRate(r *row, age int) float64 {
+	if r.class/countBins <= gapFirst {
+		return 0
+	}
+	c, likely := &r.cells[age], max(leastOfPrior*m.pooled[r.class%countBins][age].prior, m.pooled[binOfOne][age].rate)
 	trust := c.spread.fills(c.lasting.exposure) / trustedFills
-	return min(leastOfPrior*prior, leastPerAge/(age+1), leastPerFill/m.objects) / (1 + trust*trust)
+	return min(likely, leastPerAge/(binStart(age)+1), 1/m.objects) / (1 + trust*trust)
 }
