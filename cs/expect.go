@@ -15,7 +15,7 @@ const (
 	// minExpected is the fewest whose misses are worth overlapping.
 	minExpected = 4
 	// prefetchedWire is how much of a packet is fetched. The processor sees to the rest.
-	prefetchedWire = 256
+	prefetchedWire = 1024
 )
 
 // expected is the packets that a batch is about to be given, one for each object.
