@@ -37,14 +37,45 @@ func (a *address) parse(name ndn.Name, run uint64) (digest []byte) {
 		name, digest = stem, last.Value
 		stem, last = name.Split()
 	}
-	// A padded number makes another name than the shortest form does, so it must
-	// not share that segment's place.
-	if segment, ok := last.Number(ndn.TypeSegment); ok && len(last.Value) == uintSize(segment) {
-		offset := segment % run
-		a.stem, a.segmented, a.first, a.offset = stem, true, segment-offset, uint16(offset)
-		a.key = policy.Key(xxh3.Hash(stem) ^ mix(a.first+1))
+	if segment, ok := segmentOf(last); ok {
+		a.setSegment(stem, xxh3.Hash(stem), segment, run)
 	} else {
 		*a = address{key: policy.Key(xxh3.Hash(name)), stem: name}
+	}
+	return digest
+}
+
+// segmentOf refuses a padded number. That makes another name than the shortest form
+// does, so it must not share the segment's place.
+func segmentOf(c ndn.Component) (segment uint64, ok bool) {
+	segment, ok = c.Number(ndn.TypeSegment)
+	return segment, ok && len(c.Value) == uintSize(segment)
+}
+
+func (a *address) setSegment(stem ndn.Name, stemHash, segment, run uint64) {
+	offset := segment % run
+	a.stem, a.segmented, a.first, a.offset = stem, true, segment-offset, uint16(offset)
+	a.key = policy.Key(stemHash ^ mix(a.first+1))
+}
+
+// lastStem spares the segments of one file from being split and hashed, when they
+// come in a row.
+type lastStem struct {
+	stem []byte
+	hash uint64
+}
+
+// parse is [address.parse] for a well-formed name.
+func (l *lastStem) parse(a *address, name ndn.Name, run uint64) (digest []byte) {
+	if n := len(l.stem); n > 0 && len(name) > n+2 && name[n] == ndn.TypeSegment && int(name[n+1]) == len(name)-n-2 && bytes.Equal(name[:n], l.stem) {
+		if segment, ok := segmentOf(ndn.Component{Type: ndn.TypeSegment, Value: name[n+2:]}); ok {
+			a.setSegment(name[:n:n], l.hash, segment, run)
+			return nil
+		}
+	}
+	digest = a.parse(name, run)
+	if a.segmented {
+		l.stem, l.hash = append(l.stem[:0], a.stem...), uint64(a.key)^mix(a.first+1)
 	}
 	return digest
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tierfwd/tierfwd/cs/internal/slab"
 	"github.com/tierfwd/tierfwd/cs/policy"
+	"github.com/tierfwd/tierfwd/ndn"
 	"github.com/tierfwd/tierfwd/tiers"
 )
 
@@ -45,6 +46,7 @@ type Batch struct {
 	// is short.
 	mustWake bool
 
+	lastStem lastStem
 	expected expected
 	// nextBody is empty, and on its way into the processor's cache.
 	nextBody *body
@@ -122,6 +124,10 @@ func (b *Batch) begin(now time.Time) {
 		b.Publish()
 		b.wake()
 	}
+}
+
+func (b *Batch) parse(a *address, name ndn.Name) (digest []byte) {
+	return b.lastStem.parse(a, name, uint64(b.s.cfg.SegmentsPerObject))
 }
 
 func (b *Batch) bodyOf(o *object) *body {

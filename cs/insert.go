@@ -19,7 +19,7 @@ func (b *Batch) Insert(now time.Time, d *ndn.Data, from *Source) (trail []byte) 
 	}
 	b.begin(now)
 	var a address
-	if a.parse(d.Name, uint64(s.cfg.SegmentsPerObject)) != nil {
+	if b.parse(&a, d.Name) != nil {
 		s.drop(unstorable) // no Interest could tell its name from a full name
 		return nil
 	}
@@ -80,7 +80,7 @@ func (b *Batch) Supersede(now time.Time, d *ndn.Data) {
 	s := b.s
 	b.begin(now)
 	var a address
-	if a.parse(d.Name, uint64(s.cfg.SegmentsPerObject)) != nil {
+	if b.parse(&a, d.Name) != nil {
 		return
 	}
 	sh := s.lock(a.key)

@@ -61,7 +61,7 @@ func (b *Batch) Resume(now time.Time, i *ndn.Interest) Hit {
 func (b *Batch) lookup(now time.Time, q *query) (hit Hit) {
 	s := b.s
 	b.begin(now)
-	q.digest = q.parse(q.interest.Name, uint64(s.cfg.SegmentsPerObject))
+	q.digest = b.parse(&q.address, q.interest.Name)
 	hit.Object = q.key
 	if !s.serve.Load() || s.host.keepsNothing {
 		return hit
@@ -146,7 +146,7 @@ func (b *Batch) Missed(now time.Time, i *ndn.Interest, from *Source) (trail []by
 	b.begin(now)
 	b.misses++
 	q := query{interest: i, source: from}
-	q.parse(i.Name, uint64(b.s.cfg.SegmentsPerObject))
+	b.parse(&q.address, i.Name)
 	if !q.segmented && !b.s.host.usesTrails {
 		b.report(&q, 0)
 		return nil
