@@ -11,7 +11,7 @@ const ms = time.Millisecond
 // A bottleneck carries a packet each gap, and drops what would wait longer than queue.
 type bottleneck struct {
 	gap, trip, queue time.Duration
-	// lossy loses every tenth packet.
+	// lossy loses every tenth segment once, and every hundredth twice.
 	lossy bool
 	// cached is how many segments, from the first, a nearby cache answers.
 	cached uint64
@@ -21,16 +21,16 @@ type bottleneck struct {
 // share of segments that were asked for again.
 func (b bottleneck) download(t *testing.T, segments int) (slowdown, resent float64) {
 	object, content := newObject("/o/v=1", 10*segments)
-	start, asked := time.Now(), 0
+	start, tries := time.Now(), map[uint64]int{}
 	free, carried := start, map[uint64]bool{}
 	pending := map[uint64]time.Time{} // a router merges these
 	conn := answeredBy(t, func(r *Request) {
 		n, wait := segmentOf(r), max(time.Until(free), 0)
-		asked++
+		tries[n]++
 		switch {
 		case n < b.cached:
 			time.AfterFunc(ms/10, func() { _ = object.Answer(r) })
-		case b.lossy && asked%10 == 0:
+		case b.lossy && (n%10 == 9 && tries[n] == 1 || n%100 == 99 && tries[n] == 2):
 		case wait <= b.queue && time.Now().After(pending[n]):
 			free, pending[n], carried[n] = time.Now().Add(wait+b.gap), time.Now().Add(wait+b.trip), true
 			time.AfterFunc(wait+b.trip, func() { _ = object.Answer(r) })

@@ -106,7 +106,8 @@ func TestNdnserveAndNdnget(t *testing.T) {
 	t.Parallel()
 	h := startFwd(t)
 	h.fetch("fwd get /theirs", h.publish("ndnserve", "/theirs", 3_000_000))
-	h.fetch("ndnget /ours", h.publish("fwd put", "/ours", 3_000_000))
+	// On a busy host the default pipeline asks twice, and ndnget may not exit when Data follows its last.
+	h.fetch("ndnget --pipeline-type fixed /ours", h.publish("fwd put", "/ours", 3_000_000))
 }
 
 func TestOurCommandsManageNFD(t *testing.T) {
