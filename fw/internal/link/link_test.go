@@ -71,6 +71,20 @@ func TestIncompletePacketsAreCappedAndFreed(t *testing.T) {
 	}
 }
 
+func TestReassemblyWaitsForARetransmission(t *testing.T) {
+	var r Reassembler
+	now, reliable := time.Now(), fragment(0, 0, 2, 10)
+	reliable.HasTxSequence = true
+	r.Add(now, transport.Peer{}, reliable, nil)
+	r.Add(now, transport.Peer{}, fragment(2, 0, 2, 10), nil)
+	if lost := r.Expire(now.Add(maxRetransmissions * initialRTO)); lost != 1 {
+		t.Errorf("%d packets were given up, want the one that nobody retransmits", lost)
+	}
+	if lost := r.Expire(now.Add(reliableTimeout)); lost != 1 {
+		t.Errorf("%d packets were given up in the end", lost)
+	}
+}
+
 func TestInconsistentFragmentsAreGivenUp(t *testing.T) {
 	for what, second := range map[string]*lp.Frame{
 		"another count":      fragment(5, 5, 6, 10),
@@ -170,6 +184,24 @@ func TestOnlyARetransmissionIsARepeat(t *testing.T) {
 		if got := r.Receive(now, &f); got != step.repeat {
 			t.Errorf("%s: repeat is %v", step.what, got)
 		}
+	}
+}
+
+func TestFramesAfterARestartAreNotConfusedWithThoseBefore(t *testing.T) {
+	r, now := NewReliability(1, smallBudget()), time.Now()
+	receive := func(sequence, tx uint64, payload string) (shifted uint64, repeat bool) {
+		f := lp.Frame{Link: lp.Link{HasSequence: true, Sequence: sequence, HasTxSequence: true, TxSequence: tx}, Fragment: []byte(payload)}
+		repeat = r.Receive(now, &f)
+		return f.Sequence, repeat
+	}
+	receive(0, 0, "old name")
+	before, _ := receive(1, 1, "zeros")
+	receive(0, 0, "new name")
+	if after, repeat := receive(1, 2, "zeros"); repeat || after == before {
+		t.Errorf("the new fragment has number %d, and repeat is %v", after, repeat)
+	}
+	if _, repeat := receive(1, 3, "zeros"); !repeat {
+		t.Error("its retransmission was taken for a new frame")
 	}
 }
 

@@ -16,8 +16,10 @@ const (
 	MaxPartials = 256
 	// ReassemblyTimeout runs from a packet's latest fragment.
 	ReassemblyTimeout = 500 * time.Millisecond
-	maxHeaderState    = 1024 // bytes of Trail and Walk
-	maxSpares         = 4
+	// reliableTimeout replaces it where the sender retransmits, which may take longer.
+	reliableTimeout = 5 * time.Second
+	maxHeaderState  = 1024 // bytes of Trail and Walk
+	maxSpares       = 4
 )
 
 type partialKey struct {
@@ -30,7 +32,7 @@ type piece struct{ start, end uint16 }
 type partial struct {
 	key          partialKey
 	older, newer *partial
-	touched      time.Time
+	expires      time.Time
 	header       lp.Header
 	pieces       []piece // by fragment index, into buf
 	missing      int
@@ -69,7 +71,10 @@ func (r *Reassembler) Add(now time.Time, from transport.Peer, f *lp.Frame, arena
 		}
 		r.pushNewest(p)
 	}
-	p.touched = now
+	p.expires = now.Add(ReassemblyTimeout)
+	if f.HasTxSequence {
+		p.expires = now.Add(reliableTimeout)
+	}
 	switch {
 	case len(p.pieces) == int(f.FragCount) && p.pieces[f.FragIndex].end != 0: // a repeat
 		return false, lost
@@ -137,8 +142,11 @@ func (p *partial) finish(f *lp.Frame, arena *[]byte) {
 func (r *Reassembler) Expire(now time.Time) (lost int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for ; r.oldest != nil && now.Sub(r.oldest.touched) >= ReassemblyTimeout; lost++ {
-		r.remove(r.oldest)
+	for _, p := range r.partials {
+		if !now.Before(p.expires) {
+			r.remove(p)
+			lost++
+		}
 	}
 	return lost
 }

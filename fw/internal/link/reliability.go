@@ -40,9 +40,10 @@ type unacked struct {
 // received identifies a frame that has come. Its sequence number alone does not:
 // NFD starts from the same one each time.
 type received struct {
-	digest     uint64 // of the sequence number and the payload
-	txSequence uint64
-	at         int64 // in Unix nanoseconds
+	sequence, txSequence uint64
+	digest               uint32 // of the payload
+	restarts             uint32 // of the peer, before it came
+	at                   int64  // in Unix nanoseconds
 }
 
 // Reliability acknowledges and retransmits the frames of one face. Its methods
@@ -60,6 +61,7 @@ type Reliability struct {
 	highest      [lossThreshold]uint64
 	acks         []uint64
 	recent       [recentFrames]received // by the low bits of the sequence number
+	restarts     uint32
 	srtt, rttVar time.Duration
 	lost         int
 }
@@ -131,7 +133,8 @@ func (r *Reliability) takeAcks(room int) (acks []byte) {
 }
 
 // Receive notes a frame's acknowledgements and owes it one. It reports whether
-// the frame repeats one that has already come.
+// the frame repeats one that has already come. Once the peer has restarted it shifts
+// f.Sequence, so that no fragment joins one from before.
 func (r *Reliability) Receive(now time.Time, f *lp.Frame) (repeat bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -151,9 +154,19 @@ func (r *Reliability) Receive(now time.Time, f *lp.Frame) (repeat bool) {
 	}
 	// A retransmission has the same payload under a later transmit number.
 	slot := &r.recent[f.Sequence%recentFrames]
-	this := received{xxh3.HashSeed(f.Fragment, f.Sequence), f.TxSequence, now.UnixNano()}
-	repeat = slot.digest == this.digest && int64(this.txSequence-slot.txSequence) > 0 && time.Duration(this.at-slot.at).Abs() < recentTime
+	this := received{f.Sequence, f.TxSequence, uint32(xxh3.Hash(f.Fragment)), r.restarts, now.UnixNano()}
+	switch {
+	case slot.sequence != this.sequence, slot.restarts != r.restarts, time.Duration(this.at-slot.at).Abs() >= recentTime:
+	case slot.digest != this.digest:
+		// The peer has started again. Some of its new frames may equal old ones, as
+		// fragments of zeros do.
+		r.restarts++
+		this.restarts = r.restarts
+	default:
+		repeat = int64(this.txSequence-slot.txSequence) > 0
+	}
 	*slot = this
+	f.Sequence += uint64(r.restarts) << 32
 	return repeat
 }
 
