@@ -203,7 +203,11 @@ func (t *transferRig) measureLong(ctx context.Context, r *router, file sampleFil
 	for i := range got {
 		total, together = total+got[i].size.Load(), together+got[i].size.Load()-alone[i]
 	}
-	result := transferResult(total, time.Since(start))
+	elapsed := time.Since(start)
+	if total == 0 {
+		return r.undelivered(ctx, elapsed)
+	}
+	result := transferResult(total, elapsed)
 	if together == 0 {
 		result.Failure = "it wrote nothing in the time allowed"
 	} else if len(got) > 1 {
@@ -212,6 +216,23 @@ func (t *transferRig) measureLong(ctx context.Context, r *router, file sampleFil
 		}
 	}
 	return result, nil
+}
+
+// undelivered measures a program that was stopped before it wrote anything, by the
+// Data that its router passed on. ndnd cat writes only once it has the whole file.
+func (r *router) undelivered(ctx context.Context, elapsed time.Duration) (Result, error) {
+	// Discovery and management alone come to fewer.
+	const leastData = 100
+	var general nfd.GeneralStatus
+	content, err := r.dataset(ctx, "status/general")
+	if err == nil {
+		err = nfd.Decode(content, &general)
+	}
+	result := transferResult(int64(general.OutData)*appconn.DefaultSegmentSize, elapsed)
+	if general.OutData < leastData {
+		result.Failure = "it fetched next to nothing in the time allowed"
+	}
+	return result, err
 }
 
 func joinByLongLink(ctx context.Context, near, far *router) (*emulator.Link, error) {
