@@ -2,6 +2,7 @@ package vipd
 
 import (
 	"math/rand/v2"
+	"runtime"
 	"testing"
 	"time"
 
@@ -76,6 +77,10 @@ func BenchmarkSlot(b *testing.B) {
 	if tracked := x.plane.Totals().Objects; tracked < objects*0.999 {
 		b.Fatalf("%d objects are tracked", tracked)
 	}
+	var memory runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&memory)
+	b.ReportMetric(float64(memory.HeapAlloc)/(1<<20), "MiB-of-heap")
 	b.ReportMetric(b.Elapsed().Seconds()/float64(b.N)/s.Slot.Seconds(), "of-slot")
 	b.ReportMetric(100*float64(x.neighbors[0].BytesSent-sentBefore)/float64(b.N)/capacity, "%-of-link")
 	b.ReportMetric(worst.Seconds()/s.Slot.Seconds(), "worst-of-slot")

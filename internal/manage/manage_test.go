@@ -3,6 +3,8 @@ package manage
 import (
 	"strings"
 	"testing"
+
+	"github.com/tierfwd/tierfwd/internal/status"
 )
 
 func TestCanonicalURI(t *testing.T) {
@@ -32,5 +34,16 @@ func TestForwardersTextCannotSteerTheTerminal(t *testing.T) {
 	}
 	if strings.ContainsAny(strings.TrimSuffix(out.String(), "\n"), "\x1b\n\t") {
 		t.Errorf("printed %q", out.String())
+	}
+}
+
+func TestStatusShowsWhatNeighborsDoAndWhyOneIsUnheard(t *testing.T) {
+	var out table
+	refusedMessages(&out, map[string]uint64{"key": 3, "handshake": 2})
+	neighbors(&out, []status.Neighbor{{Capacity: 12.5e6, CapacityOrigin: "measured", Summaries: true, Detours: 9, WrongGuesses: 2, Spills: 5}})
+	for _, want := range []string{"3 from a neighbour with another vipd.key_file", "100.0 Mbit/s, measured\t7 of 9\t5"} {
+		if !strings.Contains(out.String(), want) {
+			t.Errorf("%q is not in\n%s", want, out.String())
+		}
 	}
 }

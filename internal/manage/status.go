@@ -61,6 +61,7 @@ func summary(t *table, s *status.Snapshot) {
 	estimate(t, s.Store.Estimate)
 	t.row("VIPs", fmt.Sprintf("%d of %d neighbours alive, %.0f sent, %.0f received, backlog %.0f over %d objects",
 		s.VIP.Alive, len(s.Neighbors), s.VIP.Sent, s.VIP.Received, s.VIP.Backlog, s.VIP.Objects))
+	refusedMessages(t, s.VIP.Rejected)
 	var drops []string
 	for _, reason := range slices.Sorted(maps.Keys(s.Forwarding.Drops)) {
 		if n := s.Forwarding.Drops[reason]; n > 0 {
@@ -70,6 +71,19 @@ func summary(t *table, s *status.Snapshot) {
 	t.row("Drops", cmp.Or(strings.Join(drops, ", "), "none"))
 	if s.ReloadError != "" {
 		t.row("Reload", "refused: "+s.ReloadError)
+	}
+}
+
+// refusedMessages names the mistakes that keep a neighbour unheard.
+func refusedMessages(t *table, rejected map[string]uint64) {
+	for _, r := range []struct{ reason, cause string }{
+		{"key", "from a neighbour with another vipd.key_file, or where only one end has one"},
+		{"stranger", "from routers that are not neighbours of this one; list them, or set vipd.discover"},
+		{"version", "of a version that this release does not know"},
+	} {
+		if n := rejected[r.reason]; n > 0 {
+			t.row("VIP refusals", fmt.Sprintf("%d %s", n, r.cause))
+		}
 	}
 }
 
