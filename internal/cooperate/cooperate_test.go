@@ -11,8 +11,8 @@ func hop(cost uint64, ms time.Duration) Option {
 	return Option{Routed: true, Cost: cost, Estimate: estimate.Estimate{Expected: ms * time.Millisecond}}
 }
 
-func congested(o Option, waitMS time.Duration) Option {
-	o.Full, o.Congested, o.Wait = true, true, waitMS*time.Millisecond
+func congested(o Option, ms time.Duration) Option {
+	o.Full, o.Congested, o.Wait = true, true, ms*time.Millisecond
 	return o
 }
 
