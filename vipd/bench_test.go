@@ -16,6 +16,7 @@ import (
 // 100,000 are replaced in each slot.
 func BenchmarkSlot(b *testing.B) {
 	const objects, neighbors, held, size, capacity = 1_000_000, 8, 4_000_000, 1 << 16, 10e9 / 8
+	const backlog = 50_000 // so long that the links empty few queues
 	s := DefaultSettings()
 	s.MaxObjects = 2 * objects
 	capacities := map[uint64]float64{}
@@ -34,13 +35,13 @@ func BenchmarkSlot(b *testing.B) {
 	x.configure(cfg, capacities)
 	random, name := rand.New(rand.NewPCG(1, 2)), ndn.MustParseName("/bench/some/object/v=1")
 	for key := range uint64(objects) {
-		x.plane.Receive(key, name, size, 5+10*random.Float64())
+		x.plane.Receive(key, name, size, backlog*(1+random.Float64()))
 	}
 	for _, n := range x.neighbors {
 		n.revised, n.wantsSummaries = true, true
 		x.setState(n, Alive)
 		for range 128 {
-			n.counts[random.Uint64N(objects)] = 20
+			n.counts[random.Uint64N(objects)] = 2 * backlog
 		}
 	}
 	next, oldest := uint64(0), uint64(0)
