@@ -42,6 +42,9 @@ type forecast struct {
 	halfLife     float64
 	// room is about how many objects the store holds when full.
 	room float64
+	// sparing says that the policy gives up hits to spare its tiers. Falling behind
+	// LRU is then no fault of the forecast, and catching up would cost more writes.
+	sparing bool
 
 	fetches [timedFetches]fetch
 	// usualDelay is the moving mean of log₂ of the delays, and 0 before the first.
@@ -117,7 +120,9 @@ func (f *forecast) request(o Object, held bool, amount, discount float64) {
 	if !e.fedByHost {
 		e.request(o, held)
 	}
-	f.model.Behind(e.behind)
+	if !f.sparing {
+		f.model.Behind(e.behind)
+	}
 	f.update(o.Key, func(r demand.Record) demand.Record { return f.model.Request(r, amount).WithDiscount(discount) })
 }
 

@@ -13,6 +13,7 @@ const (
 	leastShown = 1e-15
 	// tollPerObject is the count that a write needs for each object in the queue.
 	tollPerObject = 0.5
+	tollMemory    = 10
 	// quietSlotCredit is what an object's VIPs of one slot may count for on a router
 	// that sees fewer requests than that in a slot.
 	quietSlotCredit = 4
@@ -40,6 +41,8 @@ type vip struct {
 	// volume is about how many requests the plane's window has, as of ticked.
 	volume float64
 	ticked time.Duration
+	// tolledUntil is tollMemory slots after a busy tier last took a toll.
+	tolledUntil time.Duration
 }
 
 // A discounter is a plane that knows what the neighbours hold.
@@ -94,6 +97,7 @@ func (p *vip) Request(now time.Duration, r Request) Trail {
 		discount = p.discounts.Discount(uint64(r.Key))
 	}
 	p.volume++
+	p.forecast.sparing = p.omega > 0 || now < p.tolledUntil
 	p.forecast.request(o, tier != Nowhere, amount, discount)
 	if tier != Nowhere {
 		p.rescored(r.Key)
@@ -240,6 +244,7 @@ func (p *vip) toll(tier int) float64 {
 		return 0
 	}
 	slots, slot := p.scores.Window()
+	p.tolledUntil = p.now + tollMemory*slot
 	return tollPerObject * wait.Seconds() * p.rate(tier) * slot.Seconds() / float64(slots)
 }
 

@@ -18,3 +18,16 @@ func TestEveryRequestIsAnsweredDespiteLostSummariesAndFailures(t *testing.T) {
 		t.Errorf("%v of %v requests failed", run.Failed, run.Requests)
 	}
 }
+
+func TestVIPDoesNotChaseHitsThatItGaveUpToSpareATier(t *testing.T) {
+	writes := func(overrides ...string) float64 {
+		return simulate(t, "vip-abilene", 1, overrides...).DiskWrites
+	}
+	const vip, shift = "policy.name=vip", "workload.shift.every=25s"
+	if free, dear := writes(vip), writes(vip, "policy.omega=0.5"); dear > free/4 {
+		t.Errorf("%v writes at ω = 0, and %v at 0.5", free, dear)
+	}
+	if got, paper := writes(vip, shift), writes("policy.name=vip-paper", shift); got > 2.5*paper {
+		t.Errorf("%v writes while popularity shifts, against vip-paper's %v", got, paper)
+	}
+}
