@@ -6,8 +6,8 @@ package demand
 // several fills, an object that has been asked for again keeps a least rate.
 
 const (
-	// The least rate is leastOfPrior times what the count suggests, or the rate of
-	// objects asked for once if that is more. It is at most leastPerAge requests in a
+	// The least rate is leastOfPrior times what the count suggests, or the rate seen
+	// among objects asked for once if that is more. It is at most leastPerAge requests in a
 	// time as long as the object's age, and one in a fill. It therefore never outranks
 	// an object that is due within a fill.
 	leastOfPrior = 1.5
@@ -47,7 +47,10 @@ func (m *Model) leastRate(r *row, age int) float64 {
 	if r.class/countBins <= gapFirst {
 		return 0
 	}
-	c, likely := &r.cells[age], max(leastOfPrior*m.pooled[r.class%countBins][age].prior, m.pooled[binOfOne][age].rate)
+	c, likely := &r.cells[age], leastOfPrior*m.pooled[r.class%countBins][age].prior
+	if once := &m.pooled[binOfOne][age]; once.requests >= 1 {
+		likely = max(likely, once.rate)
+	}
 	trust := c.spread.fills(c.lasting.exposure) / trustedFills
 	return min(likely, leastPerAge/(binStart(age)+1), 1/m.objects) / (1 + trust*trust)
 }
