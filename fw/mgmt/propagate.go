@@ -46,10 +46,15 @@ type propagator struct {
 	served   []*security.Certificate
 }
 
-// propagated is one identity. All but prefix belongs to the propagator's goroutine.
+// propagated is one identity. Its prefix and key never change.
 type propagated struct {
 	prefix ndn.Name
 	key    *security.Key
+	registration
+}
+
+// registration is where a prefix stands with the hub. It belongs to the propagator's goroutine.
+type registration struct {
 	// told means that the hub may have the prefix.
 	told bool
 	// wanted is what the latest command asked for. The next is sent at due, or at
@@ -116,7 +121,7 @@ func (p *propagator) run() {
 		var next time.Time
 		for i, e := range p.prefixes {
 			if !slices.Equal(hubs, before) { // a new hub knows nothing
-				*e = propagated{prefix: e.prefix, key: e.key, told: e.told && len(hubs) > 0}
+				e.registration = registration{told: e.told && len(hubs) > 0}
 			}
 			if len(hubs) > 0 {
 				p.update(e, wanted[i])
