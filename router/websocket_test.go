@@ -53,7 +53,7 @@ func TestWebSocketFollowsARenewedCertificate(t *testing.T) {
 		roots := x509.NewCertPool()
 		roots.AppendCertsFromPEM(trusted)
 		client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}}
-		conn, _, err := websocket.Dial(t.Context(), "wss://"+r.WebSocket, &websocket.DialOptions{HTTPClient: client})
+		conn, _, err := websocket.Dial(t.Context(), "wss://"+r.WebSocket, &websocket.DialOptions{HTTPClient: client}) //nolint:bodyclose // Dial closes it
 		must(t, err)
 		return conn
 	}

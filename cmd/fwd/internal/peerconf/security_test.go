@@ -142,7 +142,7 @@ func TestLoadTakesAnyOfTheFormatsAndTheFlags(t *testing.T) {
 		"tables {":                         "never closed",
 		"authorizations { authorize { } }": "one certfile",
 		"face_system { tcp { local { whitelist { } } local { } } }":      "one local",
-		"rib {\nlocalhop_security {\n\nrule {\nid a\nfor intrest\n} } }": `:6: for: "intrest"`,
+		"rib {\nlocalhop_security {\n\nrule {\nid a\nfor command\n} } }": `:6: for: "command"`,
 	} {
 		if _, err := Load(config.Flags{File: save(t, text)}); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q fails with %v; want %q", text, err, cause)
