@@ -68,7 +68,7 @@ test-release:
 	$(GO) test -count=1 -v -tags release ./test/release
 
 bench: build
-	bin/fwd bench compare
+	bin/fwd bench compare --rounds 5 --duration 700ms
 
 clean:
 	rm -rf bin dist

@@ -12,18 +12,20 @@ import (
 )
 
 func TestTableAgreesWithAMap(t *testing.T) {
-	hashes := map[string]func([]byte) uint64{
-		"spread": xxh3.Hash,
-		// These keys differ in bits that neither the hash table nor the tags see.
-		"colliding": func(name []byte) uint64 { return xxh3.Hash(name) &^ (1<<37 - 1) },
-	}
-	for kind, keyOf := range hashes {
+	for kind, c := range map[string]struct {
+		keyOf func([]byte) uint64
+		steps int
+	}{
+		"spread": {xxh3.Hash, 12_000},
+		// These keys differ in bits that neither the hash table nor the tags see, so each step searches every leaf.
+		"colliding": {func(name []byte) uint64 { return xxh3.Hash(name) &^ (1<<37 - 1) }, 2000},
+	} {
 		t.Run(kind, func(t *testing.T) {
-			random := rand.New(rand.NewPCG(1, 2))
+			random, keyOf := rand.New(rand.NewPCG(1, 2)), c.keyOf
 			table, want := New(keyOf), map[string]string{}
-			for step := range 12_000 {
+			for step := range c.steps {
 				name := strings.Repeat("/long", random.IntN(3)*20) + fmt.Sprint(random.IntN(500))[random.IntN(2):]
-				key, growing := keyOf([]byte(name)), step/3000%2 == 0
+				key, growing := keyOf([]byte(name)), 4*step/c.steps%2 == 0
 				gotName, gotValue, ok := table.Take(key)
 				if value, held := want[name]; ok != held || ok && (string(gotName) != name || string(gotValue) != value) {
 					t.Fatalf("step %d: %q gave %q, %q, %v", step, name, gotName, gotValue, ok)
