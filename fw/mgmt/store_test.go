@@ -4,6 +4,7 @@ import (
 	"math"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -30,13 +31,15 @@ func (r *router) startProducer() *producer {
 func (p *producer) fetch(segments uint64) {
 	for n := range segments {
 		segment := name("/file").Append(ndn.Number(ndn.TypeSegment, n))
-		p.consumer.express(ndn.Interest{Name: segment})
+		p.consumer.express(ndn.Interest{Name: segment, Lifetime: time.Hour}) // it must outlast a stall of the machine
 		select {
 		case <-p.frames:
 			p.asked++
 			p.send((&ndn.Data{Name: segment, Content: make([]byte, 8000), FinalBlock: ndn.Number(ndn.TypeSegment, segments-1)}).Append(nil))
 			p.consumer.data()
 		case <-p.consumer.frames:
+		case <-time.After(2 * time.Minute):
+			p.t.Fatalf("%v was neither forwarded nor answered", segment)
 		}
 	}
 }
