@@ -67,8 +67,10 @@ soak:
 test-release:
 	$(GO) test -count=1 -v -tags release ./test/release
 
+# Short rounds even out a machine's drift, but downloads need time to reach their rate.
 bench: build
-	bin/fwd bench compare --rounds 5 --duration 700ms
+	bin/fwd bench compare --only core,store,latency,pair,disk,scale --rounds 5 --duration 700ms
+	bin/fwd bench compare --only transfer
 
 clean:
 	rm -rf bin dist

@@ -37,7 +37,9 @@ func TestNextHopFaceIDOutlastsAFailedRead(t *testing.T) {
 		pass(time.Second)
 		down.send(lp.Header{NextHopFace: chosen.ID()}, new(interest("/p/1")).Append(nil))
 		chosen.want()
-		store.Erase(ndn.MustParseName("/p"), 10)
+		if _, _, err := store.Erase(ndn.MustParseName("/p"), 10); err != nil {
+			t.Fatal(err)
+		}
 		pass(time.Second)
 		chosen.want("Interest /p/1")
 		routed.want("Interest /p/1")
