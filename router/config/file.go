@@ -22,7 +22,7 @@ type Flags struct {
 	Socket, UDP, TCP, HTTP, DRAM, Policy string
 	PropagatePasswordFile                string
 	// Each list that is given replaces the file's.
-	Disks, Neighbors, Routes, PropagateKeys []string
+	Disks, Neighbors, Routes, PropagateKeys, PropagateCertificates []string
 	// Extensions are those of the program.
 	Extensions Extensions
 }
@@ -108,6 +108,9 @@ func (f Flags) apply(c *Config) (map[string]string, error) {
 	}
 	if len(f.PropagateKeys) > 0 {
 		c.Security.Propagate.Keys, flagOf["security.propagate.keys"] = f.PropagateKeys, "--propagate-key"
+	}
+	if len(f.PropagateCertificates) > 0 {
+		c.Security.Propagate.Certificates, flagOf["security.propagate.certificates"] = f.PropagateCertificates, "--propagate-certificate"
 	}
 	if f.DRAM != "" {
 		flagOf["store.dram.size"] = "--dram"

@@ -179,20 +179,19 @@ func TestPrefixPropagation(t *testing.T) {
 			join(1, hub, laptop)
 			hub.startHub(pair[1], root)
 
-			repository, err := appconn.Dial(t.Context(), hub.socket())
-			must(t, err)
-			defer repository.Close()
-			published := []*identity{site}
-			if pair[0] == "nfd" { // fwd serves its keys' certificates itself
-				published = append(published, alice)
-			}
-			serveCertificates(repository, published...)
-			for _, id := range published {
-				must(t, repository.Register(t.Context(), id.Certificate().KeyName(), nfd.OriginApp))
+			if pair[0] == "nfd" { // fwd serves the certificates itself
+				repository, err := appconn.Dial(t.Context(), hub.socket())
+				must(t, err)
+				defer repository.Close()
+				serveCertificates(repository, site, alice)
+				for _, id := range []*identity{site, alice} {
+					must(t, repository.Register(t.Context(), id.Certificate().KeyName(), nfd.OriginApp))
+				}
 			}
 
 			laptop.startEndHost(pair[0], "auto_prefix_propagate {\n cost 17\n }\n",
-				"--propagate-key "+alice.keyFile+" --propagate-password-file "+laptop.file("password", []byte(password+"\n")), keys.environment())
+				"--propagate-key "+alice.keyFile+" --propagate-certificate "+site.certFile+
+					" --propagate-password-file "+laptop.file("password", []byte(password+"\n")), keys.environment())
 			laptop.run("nfdc route add /localhop/nfd udp4://10.0.1.1:6363")
 			content := []byte("from the laptop")
 			stop := laptop.start("fwd put /ndn/example/alice/notes", content)

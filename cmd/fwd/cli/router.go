@@ -45,6 +45,7 @@ func configFlags(cmd *cobra.Command, e Extensions) *config.Flags {
 	flags.StringArrayVar(&f.Neighbors, "neighbor", nil, "keep a face to the router at `URI`, and exchange VIPs with it; repeatable")
 	flags.StringArrayVar(&f.Routes, "route", nil, "a static route as `PREFIX=URI`; repeatable")
 	flags.StringArrayVar(&f.PropagateKeys, "propagate-key", nil, "register this key's identity at the hub; a `FILE` from ndnsec export; repeatable")
+	flags.StringArrayVar(&f.PropagateCertificates, "propagate-certificate", nil, "give the hub this `FILE`, the certificate of a key's issuer; repeatable")
 	flags.StringVar(&f.PropagatePasswordFile, "propagate-password-file", "", "`FILE` that has the password of those keys")
 	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions(e.PolicyNames(), cobra.ShellCompDirectiveNoFileComp))
 	// An unset shell variable must not leave a default in force, such as every interface.
