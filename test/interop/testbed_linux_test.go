@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tierfwd/tierfwd/internal/appconn"
 	"github.com/tierfwd/tierfwd/internal/wire/nfd"
@@ -49,6 +50,9 @@ func (k keyChain) generate(issuer *identity, name, certGenFlags string) *identit
 	k.t.Helper()
 	base := strings.ReplaceAll(name, "/", "_")
 	id := &identity{chain: k, name: name, certFile: k.file(base+".cert", k.ndnsec("key-gen %s", name))}
+	if certGenFlags == "" { // by default a certificate is valid only from the next whole second
+		certGenFlags = "-S " + time.Now().UTC().Add(-time.Hour).Format("20060102150405")
+	}
 	if issuer != nil {
 		k.file(base+".cert", issuer.chain.ndnsec("cert-gen -s %s %s %s", issuer.name, certGenFlags, id.certFile))
 		k.ndnsec("cert-install %s", id.certFile)
