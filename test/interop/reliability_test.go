@@ -34,7 +34,7 @@ func lossyRelay(t *testing.T, a, b string) (uri string, lost *atomic.Int64) {
 			}
 			var f lp.Frame
 			if f.Decode(buf[:n]) == nil && f.HasSequence && f.Sequence%10 == 0 {
-				if key := fmt.Sprint(from, f.Sequence, f.Fragment); !seen[key] {
+				if key := fmt.Sprintf("%v %d %x", from, f.Sequence, f.Fragment); !seen[key] {
 					seen[key] = true
 					lost.Add(1)
 					continue

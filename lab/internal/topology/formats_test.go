@@ -59,7 +59,7 @@ func TestSlipsAreRefused(t *testing.T) {
 		nodes + "[links]\na:b dealy=10ms":          `f:5: unknown link option "dealy"; did you mean "delay"?`,
 		nodes + "[links]\na:b delay 10":            "f:5: expected an option",
 		nodes + "[link]\na:b":                      "f:4: unknown section",
-		"source,target,bandwdith\na,b,1":           `f:1: unknown link option "bandwdith"`,
+		"source,target,bandwxdth\na,b,1":           `f:1: unknown link option "bandwxdth"`,
 		"source,target,delay,bw\na,b,#DIV/0!,1":    "f:2: #DIV/0! is a spreadsheet's error value",
 		"source\ttarget\tdelay\na\tb\t#N/A":        "f:2: #N/A is a spreadsheet's error value",
 		"source,target,delay\na,b,1,5":             "f:2: has more columns",
