@@ -226,9 +226,9 @@ func TestExplain(t *testing.T) {
 	fwdtest.Eventually(t, "the object is placed", func() bool { return near.Router.Explain(ndn.MustParseName("/far/file")).Object.Tier != "" })
 
 	for name, wanted := range map[string][]string{
-		"/far/file":           {"/far/file/v=1/seg=0", "dram: 13 packets", "policy vip", "VIPs", far.UDP, "only next hop"},
+		"/far/file":           {"/far/file/v=1/seg=0", "dram: 13 packets", "policy vip", "VIPs", far.UDP},
 		"/far/file/v=1/seg=5": {"/far/file/v=1/seg=0", "dram: 13 packets"},
-		"/far/absent":         {"nowhere", far.UDP},
+		"/far/absent":         {"nowhere", far.UDP, "only next hop"},
 		"/\x1b[2J":            {"/%1B%5B2J", "none: no route"},
 	} {
 		dataset, err := near.Dial(t).Dataset(t.Context(), nfd.ExtraName(status.ExplainDataset, ndn.MustParseName(name)))
