@@ -65,8 +65,12 @@ func TestPacketPathAllocations(t *testing.T) {
 	rd, object := r.newReader(0), uint64(0)
 	forwarded := testing.AllocsPerRun(runs, func() { object++; rd.forward(object) }) / segments
 	r.cfg.Store.WithPolicy(func(policy.Policy) {}) // waits for the store's goroutine, whose allocations count too
-	hits := testing.AllocsPerRun(runs, func() { rd.hit(object) })
-	if forwarded > 2 || hits != 0 || rd.received != 2*(runs+1)*segments {
+	// That goroutine may still have work left. It only adds to a count, so the least count is the hits' own.
+	hits, rounds := 1.0, 1
+	for ; hits != 0 && rounds <= 20; rounds++ {
+		hits = testing.AllocsPerRun(runs, func() { rd.hit(object) })
+	}
+	if forwarded > 2 || hits != 0 || rd.received != rounds*(runs+1)*segments {
 		t.Errorf("%.2f allocations a forwarded exchange, %.0f for %d hits; %d Data", forwarded, hits, segments, rd.received)
 	}
 }
