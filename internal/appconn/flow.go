@@ -138,12 +138,14 @@ func (w *Flow) fill(now time.Duration) {
 		}
 	}
 	span := min(reorderSpan*limit, limit+maxReordered)
-	for _, f := range w.fetches {
-		for w.inFlight < size && f.wantsMore(max(size, minBacklog)) && (w.open < span || f.next-f.head < ownSegments) {
-			w.ask(f, f.extend(now), now)
+	if w.window.hasRoom(w.inFlight) {
+		for _, f := range w.fetches {
+			for w.inFlight < size && f.wantsMore(max(size, minBacklog)) && (w.open < span || f.next-f.head < ownSegments) {
+				w.ask(f, f.extend(now), now)
+			}
 		}
 	}
-	if w.window.full = w.inFlight >= size; len(w.interests) > 0 {
+	if w.window.full = !w.window.hasRoom(w.inFlight); len(w.interests) > 0 {
 		w.conn.sendInterests(w.interests)
 		w.interests = w.interests[:0]
 	}

@@ -17,6 +17,8 @@ const (
 	delayFloor = 256
 	// Round trips beyond longTrip take larger steps, since they take fewer.
 	longTrip = 60 * time.Millisecond
+	// New Interests leave in bursts of 1/burstsPerWindow of the window, up to maxBurst.
+	burstsPerWindow, maxBurst = 64, 16
 )
 
 // window is how many Interests may be in flight. It doubles each round trip up
@@ -45,6 +47,13 @@ type transmission struct {
 
 func newWindow(initial, limit int) window {
 	return window{size: float64(min(initial, limit)), limit: float64(limit), threshold: math.Inf(1), decreased: -1}
+}
+
+// hasRoom reports whether a burst of new Interests fits. A link delivers Data one
+// by one, and an Interest for each would wake every router and the producer for each.
+func (w *window) hasRoom(inFlight int) bool {
+	size := int(w.size)
+	return size-inFlight >= min(max(size/burstsPerWindow, 1), maxBurst)
 }
 
 // onData follows the answer to an Interest that was sent once.

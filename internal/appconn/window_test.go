@@ -41,7 +41,8 @@ func (p path) run(from, end time.Duration, starts ...time.Duration) (shares []fl
 			inFlight[dropped[0].flow]--
 		}
 		for i := range windows {
-			for w := &windows[i]; now >= starts[i] && inFlight[i] < int(w.size); inFlight[i]++ {
+			w := &windows[i]
+			for burst := now >= starts[i] && w.hasRoom(inFlight[i]); burst && inFlight[i] < int(w.size); inFlight[i]++ {
 				w.full, asked = true, asked+1
 				if free-now > p.queue+p.pause {
 					dropped, lost = append(dropped, answer{i, transmission{now, w.size}, now + 200*time.Millisecond}), lost+1
@@ -81,6 +82,14 @@ func TestALaterDownloadGetsItsShare(t *testing.T) {
 		t.Log(later, shares)
 		if slices.Min(shares) < 0.4 {
 			t.Errorf("%v apart, they had %.2f of the link", later, shares)
+		}
+	}
+}
+
+func TestOnlyALargeWindowWaitsForABurst(t *testing.T) {
+	for size, burst := range map[int]int{2: 1, 64: 1, 960: 15, DefaultMaxWindow: maxBurst} {
+		if w := newWindow(size, size); !w.hasRoom(size-burst) || w.hasRoom(size-burst+1) {
+			t.Errorf("a window of %d does not send exactly when %d Interests fit", size, burst)
 		}
 	}
 }

@@ -98,6 +98,7 @@ func (g Get) Run(ctx context.Context) error {
 		case g.Recursive:
 			return c.FetchFolder(ctx, name, g.Output, options)
 		case g.toStdout():
+			growPipe(g.Stdout)
 			return c.Fetch(ctx, name, g.Stdout, options)
 		}
 		return c.FetchFile(ctx, name, g.Output, options)

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package transfer
+
+import "io"
+
+func growPipe(io.Writer) {}
