@@ -122,6 +122,16 @@ func TestFilesAndFoldersAreToldApart(t *testing.T) {
 	}
 }
 
+func TestContentThatIsNoFileIsNoFolderEither(t *testing.T) {
+	r := newRig(t)
+	_, err := r.Publish(t.Context(), name("/piped"), strings.NewReader("x"), 1, PublishOptions{})
+	r.must(err)
+	options := patient
+	options.Notice = func(message string) { t.Error(message) }
+	_, err = r.FetchFolder(t.Context(), name("/piped"), r.path("copy"), options)
+	r.refused(err, "is a file, not a folder")
+}
+
 func TestOnlyAFullDiskStopsTheOtherFiles(t *testing.T) {
 	for cause, want := range map[syscall.Errno]bool{syscall.ENOSPC: true, syscall.EDQUOT: true, syscall.EACCES: false} {
 		stopped := false

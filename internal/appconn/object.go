@@ -91,8 +91,8 @@ func (o *Object) Check() error {
 	return nil
 }
 
-// Answer replies to an Interest for a segment or the metadata, and sends back
-// any other. It fails if the content cannot be read.
+// Answer replies to an Interest for a segment or the metadata, refuses one for a
+// listing, and sends back any other. It fails if the content cannot be read.
 func (o *Object) Answer(r *Request) error {
 	switch {
 	case r.Name.HasPrefix(o.Name) && len(r.Name) > len(o.Name):
@@ -101,6 +101,8 @@ func (o *Object) Answer(r *Request) error {
 		}
 	case o.Name.HasPrefix(r.Name):
 		return o.answerSegment(r, 0)
+	case r.Name.HasPrefix(fileserver.ListingName(o.Prefix())):
+		return r.Refuse(fileserver.ListingName(o.Prefix()), "not a folder")
 	case o.Name.At(-1).Type == ndn.TypeVersion:
 		return r.Offer(o.Metadata(o.Prefix()))
 	}
@@ -145,6 +147,13 @@ func NewMetadata(name ndn.Name, announced uint64, content []byte) *ndn.Data {
 		Name:    fileserver.MetadataName(name).Append(ndn.Number(ndn.TypeVersion, math.MaxUint64-announced), first),
 		Content: content, FinalBlock: first, Freshness: metadataFreshness,
 	}
+}
+
+// Refuse answers an Interest for the metadata of name with the reason why there is none.
+func (r *Request) Refuse(name ndn.Name, reason string) error {
+	refusal := NewMetadata(name, uint64(time.Now().UnixNano()), []byte(reason))
+	refusal.ContentType, r.NoCache = ContentTypeRefusal, true
+	return r.Offer(refusal)
 }
 
 // Announced returns the time that was given to [NewMetadata]. It is not ok for

@@ -160,9 +160,7 @@ func refuse(r *appconn.Request, name ndn.Name, cause error) {
 	if inner, ok := errors.AsType[*fs.PathError](cause); ok {
 		cause = inner.Err
 	}
-	refusal := appconn.NewMetadata(name, uint64(time.Now().UnixNano()), []byte(cause.Error()))
-	refusal.ContentType, r.NoCache = appconn.ContentTypeRefusal, true
-	_ = r.Offer(refusal) // a name too long to answer gets silence
+	_ = r.Refuse(name, cause.Error()) // a name too long to answer gets silence
 }
 
 // current returns the version that a path has now.
