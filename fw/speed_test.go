@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs"
@@ -58,21 +59,25 @@ func (rd *reader) forward(object uint64) {
 	rd.send(rd.up, rd.data, rd.at[1], object)
 }
 
+// AllocsPerRun counts those of every goroutine. The clock is fake, so the timers of
+// the PIT and the store add theirs only while the test sleeps.
 func TestPacketPathAllocations(t *testing.T) {
-	const runs = 500
-	r := newRig(t, Config{Store: newStore(t, "lru", cs.Tier{Tier: policy.Tier{Capacity: 1 << 20}})})
-	r.useStrategy("vip")
-	rd, object := r.newReader(0), uint64(0)
-	forwarded := testing.AllocsPerRun(runs, func() { object++; rd.forward(object) }) / segments
-	r.cfg.Store.WithPolicy(func(policy.Policy) {}) // waits for the store's goroutine, whose allocations count too
-	// That goroutine may still have work left. It only adds to a count, so the least count is the hits' own.
-	hits, rounds := 1.0, 1
-	for ; hits != 0 && rounds <= 20; rounds++ {
-		hits = testing.AllocsPerRun(runs, func() { rd.hit(object) })
-	}
-	if forwarded > 2 || hits != 0 || rd.received != rounds*(runs+1)*segments {
-		t.Errorf("%.2f allocations a forwarded exchange, %.0f for %d hits; %d Data", forwarded, hits, segments, rd.received)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		const runs = 200
+		r := newRig(t, Config{Store: newStore(t, "lru", cs.Tier{Tier: policy.Tier{Capacity: 1 << 20}})})
+		r.useStrategy("vip")
+		rd, object := r.newReader(0), uint64(0)
+		forwarded := testing.AllocsPerRun(runs, func() {
+			object++
+			rd.forward(object)
+			time.Sleep(time.Millisecond)
+		}) / segments
+		synctest.Wait()
+		hits := testing.AllocsPerRun(runs, func() { rd.hit(object) })
+		if forwarded > 2 || hits != 0 || rd.received != 2*(runs+1)*segments {
+			t.Errorf("%.2f allocations a forwarded exchange, %.0f for %d hits; %d Data", forwarded, hits, segments, rd.received)
+		}
+	})
 }
 
 // BenchmarkPipelines leaves out the sockets. With -cpu 1,2 it shows how faces
