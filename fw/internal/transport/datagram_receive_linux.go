@@ -3,6 +3,7 @@ package transport
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"time"
 	"unsafe"
 
@@ -23,6 +24,11 @@ type receiveSlot struct {
 	vector  unix.Iovec
 	from    sockaddr
 	control control
+	// data is what the last call read: datagrams of step bytes, the last perhaps
+	// shorter. They were sent to the address to, if that is known.
+	data []byte
+	step int
+	to   netip.Addr
 }
 
 // header points a message at the slot.
@@ -70,18 +76,17 @@ func (d *datagramReader) recvmmsg(fd uintptr) bool {
 	return true
 }
 
-// readControl returns the size of the datagrams in message i, and the address
-// that they were sent to, if that is known.
-func (d *datagramReader) readControl(i int) (size int, to netip.Addr) {
-	size = int(d.messages[i].size)
-	for t, data := range d.slots[i].control.messages(int(d.messages[i].Controllen)) {
+// unpack fills in a slot from its message, and makes that ready for the next call.
+func (d *datagramReader) unpack(slot *receiveSlot, m *message) {
+	slot.data, slot.step, slot.to = slot.buf[:m.size], max(1, int(m.size)), netip.Addr{}
+	for t, data := range slot.control.messages(int(m.Controllen)) {
 		switch {
 		case t == controlType{unix.IPPROTO_UDP, unix.UDP_GRO} && len(data) >= 4:
-			size = max(1, int(binary.NativeEndian.Uint32(data)))
+			slot.step = max(1, int(binary.NativeEndian.Uint32(data)))
 		case t == controlType{unix.IPPROTO_IP, unix.IP_PKTINFO} && len(data) >= unix.SizeofInet4Pktinfo:
-			to = netip.AddrFrom4([4]byte(data[4:]))
+			slot.to = netip.AddrFrom4([4]byte(data[4:]))
 		case t == controlType{unix.IPPROTO_IPV6, unix.IPV6_PKTINFO} && len(data) >= unix.SizeofInet6Pktinfo:
-			to = netip.AddrFrom16([16]byte(data))
+			slot.to = netip.AddrFrom16([16]byte(data))
 		case t == controlType{unix.SOL_SOCKET, unix.SO_RXQ_OVFL} && len(data) >= 4:
 			// Cores that queue at once may stamp their datagrams out of order.
 			total := binary.NativeEndian.Uint32(data)
@@ -91,14 +96,13 @@ func (d *datagramReader) readControl(i int) (size int, to netip.Addr) {
 			}
 		}
 	}
-	return size, to
+	m.Msghdr = slot.header()
 }
 
 func (d *datagramReader) preview(p Previewer) {
 	for i := range d.count {
-		step, _ := d.readControl(i)
-		for data := d.slots[i].buf[:d.messages[i].size]; len(data) > 0; data = data[min(step, len(data)):] {
-			if !p.Preview(data[:min(step, len(data))]) {
+		for datagram := range slices.Chunk(d.slots[i].data, d.slots[i].step) {
+			if !p.Preview(datagram) {
 				return
 			}
 		}
@@ -126,22 +130,22 @@ func (s *datagramSocket) receive(r Receiver, peer func(*sockaddr) (Peer, bool)) 
 			time.Sleep(time.Millisecond)
 			continue
 		}
+		for i := range d.count {
+			d.unpack(&d.slots[i], &d.messages[i])
+		}
 		if previewer != nil {
 			d.preview(previewer)
 		}
 		for i := range d.count {
 			slot := &d.slots[i]
-			step, to := d.readControl(i)
-			if addressed != nil && to.IsValid() && !to.IsMulticast() {
-				addressed.SentTo(to)
+			if addressed != nil && slot.to.IsValid() && !slot.to.IsMulticast() {
+				addressed.SentTo(slot.to)
 			}
-			from, ok := peer(&slot.from)
-			for data := slot.buf[:d.messages[i].size]; ok && len(data) > 0; {
-				n := min(step, len(data))
-				r.Frame(from, data[:n:n])
-				data = data[n:]
+			if from, ok := peer(&slot.from); ok {
+				for datagram := range slices.Chunk(slot.data, slot.step) {
+					r.Frame(from, datagram)
+				}
 			}
-			d.messages[i].Msghdr = slot.header()
 		}
 		r.Flush()
 		if d.count == len(d.slots) && d.count < min(maxReceiveBatch, maxReceiveBytes/size) {

@@ -107,7 +107,6 @@ func newUDPConn(u *UDP, to netip.AddrPort) Conn {
 			c.maxSegment = maxTrain
 		}
 	}
-	resetTrains()
 	if !u.connected() {
 		c.reroute = func(int) {
 			resetTrains()
@@ -117,6 +116,7 @@ func newUDPConn(u *UDP, to netip.AddrPort) Conn {
 		c.reroute(0)
 		return c
 	}
+	resetTrains()
 	c.noteOwnAddress(u.LocalAddr().Addr())
 	if remote := u.conn.RemoteAddr().(*net.UDPAddr).AddrPort(); !remote.Addr().IsMulticast() {
 		readLimit := func(fd uintptr) { c.pathLimit.Store(int32(routePayload(int(fd), remote.Addr().Unmap()))) }
