@@ -1,6 +1,7 @@
 package cs
 
 import (
+	"math"
 	"sync/atomic"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -203,8 +204,13 @@ func (c *copyAllowance) refill(seconds float64, memory int64, writeBudget float6
 	c.spent = max(c.spent-seconds*rate, 0)
 }
 
-// mayCopy reports whether a tier has the allowance, and the leisure, for a copy.
-func (t *tier) mayCopy(memory int64) bool {
-	const maxQueued = 4 << 20
-	return t.copies.spent < 2*float64(memory) && t.queuedBytes.Load() < maxQueued
+// refund returns the cost of a copy whose object has moved down to it: that write
+// was due anyway.
+func (c *copyAllowance) refund(bytes int64) { c.spent = max(c.spent-float64(bytes), 0) }
+
+// covers reports whether an object with that heat may be copied. Each doubling of
+// the heat above 4 may overdraw by the size of the memory tiers again, so what
+// the bucket gains goes to the hottest.
+func (c *copyAllowance) covers(memory int64, heat float64) bool {
+	return c.spent < max(math.Log2(heat), 2)*float64(memory)
 }

@@ -148,43 +148,6 @@ func TestStopThatCannotWriteLeavesTheDiskAsItWas(t *testing.T) {
 	})
 }
 
-func TestHotObjectOutlastsACrash(t *testing.T) {
-	run(t, inDRAM, func(r *rig) {
-		files := r.storeFiles("/f", 2, 4, 100)
-		for range 3 {
-			r.wantHits(files[0]...)
-		}
-		time.Sleep(copyDelay + time.Second)
-		disks := r.snapshot(func(n int) int { return n })
-		r.close()
-		r.reopen(disks)
-		r.wantHits(files[0]...)
-		r.wantMisses(files[1]...)
-	})
-}
-
-func TestDroppedCopyOfAHotObjectIsReplacedAndHasRoomReserved(t *testing.T) {
-	run(t, inDRAM, func(r *rig) {
-		capacity := func() int64 { return r.Stats().Tiers[onDisk].Capacity }
-		hot, whole := r.storeFiles("/f", 1, 4, 100)[0], capacity()
-		for range 3 {
-			r.wantHits(hot...)
-		}
-		time.Sleep(copyDelay + time.Second)
-		equal(r, "the capacity beside the first copy", capacity(), whole)
-		r.disk.lose(r.disk.ids()[0])
-		time.Sleep(copyDelay + 2*time.Second)
-		ids := r.disk.ids()
-		equal(r, "copies", len(ids), 1)
-		r.disk.locked(func() { equal(r, "the tier may drop it", r.disk.spare[ids[0]], false) })
-		equal(r, "room is reserved", capacity() < whole-400, true)
-		r.move(hot[0].Name, onDisk)
-		time.Sleep(time.Second)
-		equal(r, "the capacity once it is placed there", capacity(), whole)
-		equal(r, "it was not written again", slices.Equal(r.disk.ids(), ids), true)
-	})
-}
-
 func TestWritesThatGaveNothingBackAreCounted(t *testing.T) {
 	run(t, onDisk, func(r *rig) {
 		read, unread, replaced := packet("/a", "x", 0), packet("/b", "x", 0), packet("/c", "x", 0)

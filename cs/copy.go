@@ -19,6 +19,8 @@ const (
 	provenHeat = 1.5
 	// maxCopyQueue bounds keeper.copies, beyond the number of resident objects.
 	maxCopyQueue = 1 << 16
+	// maxCopyBacklog is the bytes waiting for a tier's writers at which copies wait.
+	maxCopyBacklog = 4 << 20
 	// Reserved spares take at most one part in reservedShare of a tier.
 	reservedShare = 4
 )
@@ -91,8 +93,9 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 		// Whatever is not copied now comes up again at its next hit.
 		if o := sh.objects.get(key); o != nil {
 			o.copyQueued = false
-			if t != nil && o.state == resident && !o.writeInFlight && o.lacksCopy() && k.proven(o) {
+			if t != nil && o.state == resident && !o.writeInFlight && o.lacksCopy() && k.affordsCopy(t, o) && k.proven(o) {
 				t.copies.spent += float64(o.size())
+				o.copied = true
 				if o.spareLost {
 					reserving += o.size()
 				}
@@ -106,11 +109,15 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 // tierForCopy returns the fastest slow tier that can take a copy now, or nil.
 func (k *keeper) tierForCopy() *tier {
 	for _, t := range k.s.tiers {
-		if t.writable() && t.mayCopy(min(k.memoryCapacity, k.s.host.capacity(int(t.number)))) {
+		if t.writable() && t.queuedBytes.Load() < maxCopyBacklog {
 			return t
 		}
 	}
 	return nil
+}
+
+func (k *keeper) affordsCopy(t *tier, o *object) bool {
+	return t.copies.covers(min(k.memoryCapacity, k.s.host.capacity(int(t.number))), o.heat.at(k.now))
 }
 
 func (k *keeper) proven(o *object) bool {

@@ -69,6 +69,8 @@ type object struct {
 	repeats bool
 	// spareLost: a tier has dropped a spare since the object entered a memory tier.
 	spareLost bool
+	// copied: a tier's copyAllowance has paid for a spare since then.
+	copied bool
 	// waitingAt is the place in nameOrder.waiting that it has, or had.
 	waitingAt uint16
 }
@@ -126,7 +128,7 @@ func (s *Store) leaveMemoryTier(o *object) {
 	if o.generation != 0 {
 		o.body = s.bodyOf(o)
 		s.dram.Delete(o.generation)
-		o.generation, o.spareLost = 0, false
+		o.generation, o.spareLost, o.copied = 0, false, false
 	}
 }
 

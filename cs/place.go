@@ -142,6 +142,9 @@ func (k *keeper) placeInMemory(sh *shard, o *object) {
 
 func (k *keeper) placeOnSlow(sh *shard, o *object, t *tier) {
 	s := k.s
+	if o.copied && (o.writeInFlight || o.hasExtentOn(t.number)) {
+		t.copies.refund(o.size())
+	}
 	s.leaveMemoryTier(o)
 	k.reclaimSpares(sh, o, t)
 	if o.state.inUse() || o.writeInFlight || !k.loadMissingPackets(sh, o, func(e *extent) bool { return e.tier != t.number }) {
