@@ -117,6 +117,8 @@ func TestFilesAndFoldersAreToldApart(t *testing.T) {
 	}
 	_, err = r.List(t.Context(), name("/d/a"), patient)
 	r.refused(err, "is a file, not a folder")
+	_, err = r.List(t.Context(), name("/d/absent"), patient)
+	r.refused(err, "/d/absent: the producer says")
 	if _, err = r.Fetch(t.Context(), name("/d/sub"), io.Discard, patient); !errors.Is(err, ErrFolder) {
 		t.Errorf("got %v", err)
 	}

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"strings"
@@ -93,9 +94,13 @@ func (d *download) list(ctx context.Context, name ndn.Name, offline bool) (v *ve
 	return v, entries, err
 }
 
-// whyNoListing improves on the error for a name that is a file's.
+// whyNoListing improves on the error for a name that is a file's, or nothing's.
 func (d *download) whyNoListing(ctx context.Context, name ndn.Name, cause error) error {
-	if v, err := d.askProducer(ctx, name, 1); err == nil && !v.Mode.IsDir() {
+	v, err := d.askProducer(ctx, name, 1)
+	if _, refused := errors.AsType[*appconn.RefusedError](err); refused {
+		return err
+	}
+	if err == nil && !v.Mode.IsDir() {
 		return fmt.Errorf("%s is a file, not a folder", name)
 	}
 	return cause

@@ -124,6 +124,9 @@ func LoadKey(path string, log io.Writer) (*security.Key, error) {
 		return key, err
 	}
 	if !isTerminal(os.Stdin) {
+		if password == "" {
+			err = fmt.Errorf("%s needs a password", path)
+		}
 		return nil, fmt.Errorf("%w; put it in %s", err, PasswordVariable)
 	}
 	fmt.Fprintf(log, "Password for %s: ", path)
