@@ -11,11 +11,12 @@ build:
 demo: build
 	bin/fwd demo
 
+# By default the race detector waits a second at the end of each package.
 # The second run does thousands of simulated crashes, where the race detector allows a hundred.
 # The third puts millions of requests to the policies.
 test:
 	$(if $(RACE),,@echo 'No C compiler was found, so the tests run without the race detector.')
-	$(GO) test $(RACE) ./...
+	GORACE=atexit_sleep_ms=0 $(GO) test $(RACE) ./...
 	$(GO) test -run Crashes ./tiers/internal/regionlog
 	$(GO) test -run Workloads ./cs/policy
 
