@@ -57,6 +57,8 @@ type tierLoad struct {
 	// readUntil is a slot after the latest hit.
 	freeAt, readUntil time.Duration
 	wear              wear
+	// shrunkTo is the capacity when the tier was last too small for its objects, or 0.
+	shrunkTo int64
 }
 
 func newVIP(cfg Config, env Env) *vip {
@@ -119,7 +121,7 @@ func (p *vip) Offer(now time.Duration, a Arrival) Trail {
 	}
 	if !p.forecast.oneOff(a.Key) {
 		for tier := range p.samples {
-			if p.cache.Free(tier) < a.Size {
+			if p.cache.Free(tier) < a.Size || p.regained(tier) {
 				p.samples[tier].sweep(samplesPerMiss)
 			}
 		}
@@ -199,6 +201,7 @@ func (p *vip) bar(rank float64) float64 { return p.parts.Margin * p.worth(rank) 
 // worthWriting lets an object displace others below the first tier only for enough
 // extra hits. Names that never repeat displace nothing at all.
 func (p *vip) worthWriting(k Key, tier int, free bool) bool {
+	free = free && !p.regained(tier)
 	switch {
 	case p.forecast == nil:
 		return true
@@ -213,6 +216,24 @@ func (p *vip) worthWriting(k Key, tier int, free bool) bool {
 		price += displacementPrice
 	}
 	return price == 0 || p.forecast.model.Surplus(p.forecast.record(k), rival) > price
+}
+
+func (p *vip) spill(now time.Duration) {
+	for tier := 1; tier < len(p.loads); tier++ {
+		if p.cache.overfull(tier) {
+			p.loads[tier].shrunkTo = p.cache.tiers[tier].Capacity
+		}
+	}
+	p.benefit.spill(now)
+}
+
+// regained reports whether a tier is about as full as when it last shrank, so that its
+// free room is only capacity that has come back. A disk's capacity falls and rises with
+// the work of compaction, though never by half. Writes that fill such room cause more
+// compaction, so they must be worth as much as on a full tier.
+func (p *vip) regained(tier int) bool {
+	capacity, shrunkTo := p.cache.tiers[tier].Capacity, p.loads[tier].shrunkTo
+	return capacity < 2*shrunkTo && capacity-p.cache.Free(tier) >= shrunkTo-shrunkTo/16
 }
 
 // Proven implements [Prover]. An object must have been asked for again, and be

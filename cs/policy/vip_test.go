@@ -136,6 +136,37 @@ func TestVIPWritesNoOneOffNamesToAFullDisk(t *testing.T) {
 	}
 }
 
+func TestVIPDoesNotRefillADiskWhoseCapacityWavers(t *testing.T) {
+	tiers := tiersOf(5, 200)
+	n, next := startVIP(t, DefaultConfig(), tiers), Key(0)
+	writesWith := func(objects int64) (writes int) {
+		tier := tiers[1]
+		tier.Capacity = objects * testUnit
+		n.cache.SetTier(1, tier)
+		n.settle()
+		n.moves = nil
+		for range 2000 {
+			next++
+			n.get(next)
+		}
+		for _, m := range n.moves {
+			if m.To == 1 {
+				writes++
+			}
+		}
+		return writes
+	}
+	writesWith(200)
+	writesWith(120)
+	if writes := writesWith(200); writes > 0 {
+		t.Errorf("%d one-off names were written to room that came back", writes)
+	}
+	writesWith(0)
+	if writes := writesWith(200); writes < 200 {
+		t.Errorf("a disk that came back empty took %d objects", writes)
+	}
+}
+
 func TestVIPPromotesOnlyPastTheMargin(t *testing.T) {
 	for promote, want := range map[bool][]int{true: {1, 0}, false: {0, 1}} {
 		cfg := DefaultConfig()

@@ -44,8 +44,7 @@ func start(t *testing.T, policy string) *rig {
 	cfg, object := routertest.Config(t), units.Size(*segments*(packetSize+232)+820)
 	cfg.Policy.Name = policy
 	cfg.Store.DRAM.Size = object * cachetest.Capacity / 10
-	disk := &cfg.Store.Disks[0]
-	disk.Capacity, disk.Size = object*cachetest.Capacity/10*9, object*cachetest.Capacity*2
+	cfg.Store.Disks[0].Size = object * cachetest.Capacity / 10 * 13 // a small disk offers about 70% of its size
 	r := &rig{Process: routertest.Spawn(t, cfg)}
 	r.consumer = r.Dial(t)
 	producer, prefix, content := r.Dial(t), ndn.MustParseName("/p"), make([]byte, packetSize)
@@ -118,9 +117,9 @@ func TestAFullDiskIsWrittenFarLessThanUnderLRU(t *testing.T) {
 			written := func(policy string) float64 {
 				r, objects := start(t, policy), w.Requests(*requests, 1)
 				r.feed(t, objects[:2*cachetest.Capacity])
-				before := r.Status(t).Store.Tiers[1].Disk.AcceptedBytes
+				before := r.Status(t).Store.Tiers[1].Disk.WrittenBytes
 				r.feed(t, objects[2*cachetest.Capacity:])
-				return float64(r.Status(t).Store.Tiers[1].Disk.AcceptedBytes - before)
+				return float64(r.Status(t).Store.Tiers[1].Disk.WrittenBytes - before)
 			}
 			share := 100 * written("vip") / written("lru")
 			if t.Logf("vip writes %.1f%% of what lru does", share); !(share < limit) {
