@@ -42,10 +42,15 @@ func (b *Batch) suggestCopy(o *object) {
 	}
 }
 
-// replaceSpare brings up for a copy a resident object whose spare is lost. One that
-// is not hot waits for its next hit.
+// replaceSpare brings up for a copy a resident object whose spare is lost.
 func (k *keeper) replaceSpare(o *object) {
 	o.spareLost = true
+	k.requeueIfHot(o)
+}
+
+// requeueIfHot brings an object up for a copy again. One that is not hot waits for
+// its next hit.
+func (k *keeper) requeueIfHot(o *object) {
 	if !o.copyQueued && o.heat.at(k.now) >= provenHeat {
 		o.copyQueued = true
 		k.copies.Push(timedRef{ref{key: o.key}, k.now})
@@ -90,10 +95,14 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 		}
 		key := k.copies.Pop().key
 		sh := s.lock(key)
-		// Whatever is not copied now comes up again at its next hit.
+		// Whatever is not copied now comes up again, at its next hit if not before.
 		if o := sh.objects.get(key); o != nil {
 			o.copyQueued = false
-			if t != nil && o.state == resident && !o.writeInFlight && o.lacksCopy() && k.affordsCopy(t, o) && k.proven(o) {
+			switch {
+			case t == nil || o.state != resident || o.writeInFlight || !o.lacksCopy():
+			case !k.affordsCopy(t, o):
+				k.requeueIfHot(o)
+			case k.proven(o):
 				t.copies.spent += float64(o.size())
 				o.copied = true
 				if o.spareLost {

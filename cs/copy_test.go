@@ -71,6 +71,17 @@ func TestASpentAllowanceGoesToTheHottest(t *testing.T) {
 	}, smallDRAM)
 }
 
+func TestARefusedCopyIsMadeOnceTheAllowanceHasRefilled(t *testing.T) {
+	run(t, inDRAM, func(r *rig) {
+		r.churn(policy.Nowhere)
+		warm := slices.Concat(r.storeFiles("/warm", 2, 8, 8000)...)
+		r.read(4, warm)
+		time.Sleep(time.Minute)
+		r.crashOnceCopied()
+		r.wantHits(warm...)
+	}, smallDRAM)
+}
+
 func TestDroppedCopyOfAHotObjectIsReplacedAndHasRoomReserved(t *testing.T) {
 	run(t, inDRAM, func(r *rig) {
 		capacity := func() int64 { return r.Stats().Tiers[onDisk].Capacity }
