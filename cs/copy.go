@@ -1,6 +1,7 @@
 package cs
 
 import (
+	"math"
 	"time"
 
 	"github.com/tierfwd/tierfwd/cs/policy"
@@ -86,11 +87,11 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 	// The policy learns of reserved room only at the next upkeep, so it grows by steps.
 	var reserving int64
 	for k.copies.Len() > 0 && k.now-k.copies.Front().since >= copyDelay && !k.saving {
-		t := k.tierForCopy()
-		if t != nil && reserving > saveStep(t.Slow.Capacity()) {
+		ready := k.tierForCopy(math.MaxFloat64)
+		if ready != nil && reserving > saveStep(ready.Slow.Capacity()) {
 			return
 		}
-		if t == nil && k.copies.Len() <= maxCopyQueue+int(k.memoryCapacity/objectOverhead) {
+		if ready == nil && k.copies.Len() <= maxCopyQueue+int(k.memoryCapacity/objectOverhead) {
 			return
 		}
 		key := k.copies.Pop().key
@@ -98,9 +99,9 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 		// Whatever is not copied now comes up again, at its next hit if not before.
 		if o := sh.objects.get(key); o != nil {
 			o.copyQueued = false
-			switch {
-			case t == nil || o.state != resident || o.writeInFlight || !o.lacksCopy():
-			case !k.affordsCopy(t, o):
+			switch t := k.tierForCopy(o.heat.at(k.now)); {
+			case ready == nil || o.state != resident || o.writeInFlight || !o.lacksCopy():
+			case t == nil:
 				k.requeueIfHot(o)
 			case k.proven(o):
 				t.copies.spent += float64(o.size())
@@ -115,18 +116,15 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 	}
 }
 
-// tierForCopy returns the fastest slow tier that can take a copy now, or nil.
-func (k *keeper) tierForCopy() *tier {
+// tierForCopy returns the fastest slow tier that can now take a copy of an object
+// with that heat, or nil.
+func (k *keeper) tierForCopy(heat float64) *tier {
 	for _, t := range k.s.tiers {
-		if t.writable() && t.queuedBytes.Load() < maxCopyBacklog {
+		if t.writable() && t.queuedBytes.Load() < maxCopyBacklog && t.copies.covers(min(k.memoryCapacity, k.s.host.capacity(int(t.number))), heat) {
 			return t
 		}
 	}
 	return nil
-}
-
-func (k *keeper) affordsCopy(t *tier, o *object) bool {
-	return t.copies.covers(min(k.memoryCapacity, k.s.host.capacity(int(t.number))), o.heat.at(k.now))
 }
 
 func (k *keeper) proven(o *object) bool {
