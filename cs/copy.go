@@ -99,21 +99,32 @@ func (k *keeper) copyProven(elapsed time.Duration) {
 		// Whatever is not copied now comes up again, at its next hit if not before.
 		if o := sh.objects.get(key); o != nil {
 			o.copyQueued = false
-			switch t := k.tierForCopy(o.heat.at(k.now)); {
-			case ready == nil || o.state != resident || o.writeInFlight || !o.lacksCopy():
-			case t == nil:
-				k.requeueIfHot(o)
-			case k.proven(o):
-				t.copies.spent += float64(o.size())
-				o.copied = true
-				if o.spareLost {
-					reserving += o.size()
-				}
-				s.enqueueWrite(t, o, writeCopy)
+			if ready != nil && o.state == resident && !o.writeInFlight && o.lacksCopy() {
+				reserving += k.startCopy(o)
 			}
 		}
 		sh.mu.Unlock()
 	}
+}
+
+// startCopy queues the write of a spare if an allowance covers it and the object has
+// proved itself. It returns the bytes of room that the spare will reserve.
+func (k *keeper) startCopy(o *object) (reserving int64) {
+	t := k.tierForCopy(o.heat.at(k.now))
+	if t == nil {
+		k.requeueIfHot(o)
+		return 0
+	}
+	if !k.proven(o) {
+		return 0
+	}
+	t.copies.spent += float64(o.size())
+	o.copied = true
+	k.s.enqueueWrite(t, o, writeCopy)
+	if o.spareLost {
+		return o.size()
+	}
+	return 0
 }
 
 // tierForCopy returns the fastest slow tier that can now take a copy of an object

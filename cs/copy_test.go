@@ -86,9 +86,7 @@ func TestDroppedCopyOfAHotObjectIsReplacedAndHasRoomReserved(t *testing.T) {
 	run(t, inDRAM, func(r *rig) {
 		capacity := func() int64 { return r.Stats().Tiers[onDisk].Capacity }
 		hot, whole := r.storeFiles("/f", 1, 4, 100)[0], capacity()
-		for range 3 {
-			r.wantHits(hot...)
-		}
+		r.read(3, hot)
 		time.Sleep(copyDelay + time.Second)
 		equal(r, "the capacity beside the first copy", capacity(), whole)
 		r.disk.lose(r.disk.ids()[0])
